@@ -1,0 +1,49 @@
+"""Fast colour quantization by Weighted Sort-Means.
+
+Names load on first use, so importing the package costs nothing and patches nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ._arrays import extract_palette as extract_palette
+    from ._arrays import quantize as quantize
+    from ._arrays import quantize_indexed as quantize_indexed
+    from ._color_histogram import ColorHistogram as ColorHistogram
+    from ._estimator import ColorQuantizer as ColorQuantizer
+    from ._estimator import WeightedSortMeans as WeightedSortMeans
+    from ._palette_files import read_palette as read_palette
+    from ._palette_files import write_palette as write_palette
+    from .pillow import WSM as WSM
+    from .pillow import wsm as wsm
+
+__version__ = "0.1.0"
+
+_HOME_OF = {
+    "ColorHistogram": "_color_histogram",
+    "ColorQuantizer": "_estimator",
+    "WSM": "pillow",
+    "WeightedSortMeans": "_estimator",
+    "extract_palette": "_arrays",
+    "quantize": "_arrays",
+    "quantize_indexed": "_arrays",
+    "read_palette": "_palette_files",
+    "write_palette": "_palette_files",
+    "wsm": "pillow",
+}
+_SUBMODULES = ("baselines", "dask", "metrics", "model_selection", "pillow", "plot")
+
+__all__ = list(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f".{name}", __name__)
+    if name in _HOME_OF:
+        return getattr(import_module(f".{_HOME_OF[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

@@ -1,0 +1,1 @@
+"""The one image pipeline: histogram, palette, mapping and dithering."""

@@ -1,0 +1,144 @@
+"""The image options that every front shares, checked once."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+EFFORTS = ("fast", "balanced", "best")
+COLOR_SPACES = ("srgb", "oklab", "lab")
+DITHERS = ("floyd-steinberg", "ordered")
+MAX_COLORS = 4096
+
+_HEX_COLOR = re.compile(r"#?([0-9a-f]{3,4}|[0-9a-f]{6}|[0-9a-f]{8})", re.IGNORECASE)
+
+Colors = Sequence[str | float | Sequence[float]] | np.ndarray
+
+
+def parse_hex(text: str) -> tuple[int, ...]:
+    """Return the 8-bit channels of "#rgb", "#rgba", "#rrggbb" or "#rrggbbaa"."""
+    match = _HEX_COLOR.fullmatch(text.strip())
+    if match is None:
+        raise ValueError(
+            f"{text!r} is not a hex colour; write it like '#ff8800' or '#f80'."
+        )
+    digits = match[1]
+    if len(digits) <= 4:
+        digits = "".join(2 * digit for digit in digits)
+    return tuple(bytes.fromhex(digits))
+
+
+def check_integer(name: str, value: Any, low: int, high: float = np.inf) -> int:
+    """Return `value` as an int, or raise an error that names the argument."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}.")
+    _check_range(name, value, low, high)
+    return int(value)
+
+
+def _check_range(name: str, value: Any, low: float, high: float = np.inf) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    if not (low <= float(value) <= high and np.isfinite(float(value))):
+        allowed = f"at least {low}" if high == np.inf else f"from {low} to {high}"
+        raise ValueError(f"{name} must be {allowed}, not {value!r}.")
+
+
+def _check_choice(name: str, value: Any, choices: tuple[str | None, ...]) -> None:
+    if not isinstance(value, str | None) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {listed}, not {value!r}.")
+
+
+def _frozen_colors(name: str, colors: Any) -> tuple[str | tuple[float, ...], ...]:
+    cure = "pass a list of hex strings or tuples, like ['#fff', (200, 0, 0)]"
+    if isinstance(colors, str | bytes) or not np.iterable(colors):
+        raise TypeError(f"{name} is {colors!r}; {cure}.")
+    entries: list[str | tuple[float, ...]] = []
+    for color in colors:
+        try:
+            if isinstance(color, str):
+                parse_hex(color)
+                entries.append(color)
+                continue
+            channels = np.atleast_1d(np.asarray(color, dtype=np.float64))
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"{name} holds {color!r}, which is no colour; {cure}."
+            ) from None
+        if channels.ndim != 1 or not channels.size or not np.isfinite(channels).all():
+            raise ValueError(f"{name} holds {color!r}, which is no colour; {cure}.")
+        entries.append(tuple(channels.tolist()))
+    return tuple(entries)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Options:
+    """Image options, described in `skwsm.quantize`. Arrays are held, not copied."""
+
+    effort: str = "balanced"
+    max_num_iter: int | None = None
+    tol: float | None = None
+    color_space: str = "srgb"
+    dither: str | None = None
+    dither_strength: float = 1.0
+    palette: Colors | None = None
+    fixed_colors: Colors | None = None
+    weights: Any = None
+    mask: Any = None
+    target_psnr: float | None = None
+    n_jobs: int | None = None
+
+    def __post_init__(self) -> None:
+        _check_choice("effort", self.effort, EFFORTS)
+        _check_choice("color_space", self.color_space, COLOR_SPACES)
+        _check_choice("dither", self.dither, (None, *DITHERS))
+        _check_range("dither_strength", self.dither_strength, 0, 1)
+        if self.max_num_iter is not None:
+            check_integer("max_num_iter", self.max_num_iter, 1)
+        for name in ("tol", "target_psnr"):
+            if getattr(self, name) is not None:
+                _check_range(name, getattr(self, name), 0)
+        if self.n_jobs is not None and not (
+            isinstance(self.n_jobs, Integral) and self.n_jobs
+        ):
+            raise ValueError(
+                f"n_jobs must be a number of threads, or -1 or None for all, not {self.n_jobs!r}."
+            )
+        for name in ("palette", "fixed_colors"):
+            if getattr(self, name) is not None:
+                object.__setattr__(
+                    self, name, _frozen_colors(name, getattr(self, name))
+                )
+        if self.palette is not None:
+            self._check_given_palette(len(self.palette))
+
+    def _check_given_palette(self, size: int) -> None:
+        if not 1 <= size <= MAX_COLORS:
+            raise ValueError(
+                f"palette must have 1 to {MAX_COLORS} colours, not {size}."
+            )
+        mapping_options = (
+            "palette",
+            "color_space",
+            "dither",
+            "dither_strength",
+            "n_jobs",
+        )
+        for name in self._changed():
+            if name not in mapping_options:
+                raise ValueError(
+                    f"{name} shapes a fitted palette, but palette is given; drop one of the two."
+                )
+
+    def _changed(self) -> dict[str, Any]:
+        """Return the options that differ from their defaults."""
+        values = ((field, getattr(self, field.name)) for field in fields(self))
+        return {
+            field.name: value
+            for field, value in values
+            if value is not None and (field.default is None or value != field.default)
+        }

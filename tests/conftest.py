@@ -1,0 +1,28 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from skimage import data
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None
+)
+settings.load_profile("seeded")
+
+SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """Other people's test images, kept beside the checkout."""
+    if not SHARED_DATA.is_dir():
+        pytest.skip("the optional image collection is absent")
+    return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def photo():
+    """A read-only 128 x 128 RGB photograph."""
+    pixels = data.astronaut()[::4, ::4].copy()
+    pixels.flags.writeable = False
+    return pixels
