@@ -1,0 +1,161 @@
+"""MC, WAN and WU: cut a 5-bit histogram into boxes, by three different rules.
+
+A box is its low and high cell bounds per axis. A box's "profile" along an axis holds
+the moments of its first 0, 1, 2... slabs of cells, from which any cut is judged.
+"""
+
+import numpy as np
+
+from skwsm._core.jit import kernel, subroutine
+from skwsm.baselines._moments import COUNT, ENERGY, N_MOMENTS, centroids, histogram
+
+_SIDE = 32
+_MEDIAN_CUT, _WAN, _WU = range(3)
+
+
+def median_cut(pixels: np.ndarray, k: int) -> np.ndarray:
+    """Cut the fullest box at the median of its longest side (Heckbert, 1982)."""
+    return _box_centroids(pixels, k, _MEDIAN_CUT)
+
+
+def wan(pixels: np.ndarray, k: int) -> np.ndarray:
+    """Cut the worst box on its most varied channel, for least error in that channel.
+
+    Wan, Prusinkiewicz and Wong, 1990.
+    """
+    return _box_centroids(pixels, k, _WAN)
+
+
+def wu(pixels: np.ndarray, k: int) -> np.ndarray:
+    """Cut the worst box on any channel, for least error in all three (Wu, 1991)."""
+    return _box_centroids(pixels, k, _WU)
+
+
+def _box_centroids(pixels: np.ndarray, k: int, rule: int) -> np.ndarray:
+    return centroids(_split(_summed_volume(histogram(pixels, _SIDE)), k, rule))
+
+
+@kernel
+def _summed_volume(cells: np.ndarray) -> np.ndarray:
+    """Return, for each grid corner, the moments of all cells below it."""
+    table = np.zeros((_SIDE + 1, _SIDE + 1, _SIDE + 1, N_MOMENTS))
+    for r in range(_SIDE):
+        for g in range(_SIDE):
+            for m in range(N_MOMENTS):
+                line = 0.0
+                for b in range(_SIDE):
+                    line += cells[r, g, b, m]
+                    table[r + 1, g + 1, b + 1, m] = (
+                        line
+                        + table[r, g + 1, b + 1, m]
+                        + table[r + 1, g, b + 1, m]
+                        - table[r, g, b + 1, m]
+                    )
+    return table
+
+
+@kernel
+def _split(table: np.ndarray, k: int, rule: int) -> np.ndarray:
+    """Return the moments of k boxes, or of fewer if only single cells remain."""
+    boxes = np.zeros((k, 3, 2), np.int64)
+    moments = np.empty((k, N_MOMENTS))
+    priorities = np.empty(k)
+    profiles = np.empty((3, _SIDE + 1, N_MOMENTS))
+    for axis in range(3):
+        boxes[0, axis, 1] = _SIDE
+    _add_up(table, boxes[0], moments[0])
+    priorities[0] = 0.0
+    n_boxes = 1
+    while n_boxes < k:
+        parent = np.argmax(priorities[:n_boxes])
+        if priorities[parent] < 0:
+            break
+        _fill_profiles(table, boxes[parent], profiles)
+        axis, cut = _choose_cut(profiles, rule)
+        if axis < 0:
+            priorities[parent] = -1.0
+            continue
+        for channel in range(3):
+            for bound in range(2):
+                boxes[n_boxes, channel, bound] = boxes[parent, channel, bound]
+        boxes[parent, axis, 1] = boxes[n_boxes, axis, 0] = cut
+        for child in (parent, n_boxes):
+            _add_up(table, boxes[child], moments[child])
+            priorities[child] = _priority(moments[child], rule)
+        n_boxes += 1
+    return moments[:n_boxes]
+
+
+@subroutine
+def _add_up(table: np.ndarray, box: np.ndarray, moments: np.ndarray) -> None:
+    """Set `moments` to those of the box, by inclusion and exclusion of its corners."""
+    for m in range(N_MOMENTS):
+        moments[m] = 0.0
+    for corner in range(8):
+        r, g, b = corner >> 2, corner >> 1 & 1, corner & 1
+        sign = 1.0 if (r + g + b) % 2 else -1.0
+        for m in range(N_MOMENTS):
+            moments[m] += sign * table[box[0, r], box[1, g], box[2, b], m]
+
+
+@subroutine
+def _fill_profiles(table: np.ndarray, box: np.ndarray, profiles: np.ndarray) -> None:
+    for axis in range(3):
+        low, high = box[axis, 0], box[axis, 1]
+        for cut in range(_SIDE + 1):
+            box[axis, 1] = min(max(cut, low), high)
+            _add_up(table, box, profiles[axis, cut])
+
+
+@subroutine
+def _priority(moments: np.ndarray, rule: int) -> float:
+    if rule == _MEDIAN_CUT:
+        return moments[COUNT]
+    squared_sum = moments[0] ** 2 + moments[1] ** 2 + moments[2] ** 2
+    return max(moments[ENERGY] - squared_sum / moments[COUNT], 0.0)
+
+
+@subroutine
+def _choose_cut(profiles: np.ndarray, rule: int) -> tuple[int, int]:
+    """Return the axis and place of the rule's cut; the axis is -1 if there is none."""
+    best_axis, best_cut, best_merit = -1, 0, -np.inf
+    for axis in range(3):
+        profile = profiles[axis]
+        cut, merit, n_cuts = 0, -np.inf, 0
+        for place in range(1, _SIDE):
+            if 0 < profile[place, COUNT] < profile[_SIDE, COUNT]:
+                n_cuts += 1
+                candidate = _cut_merit(profile[place], profile[_SIDE], axis, rule)
+                if candidate > merit:
+                    cut, merit = place, candidate
+        if rule == _MEDIAN_CUT:
+            merit = n_cuts  # the side's length, less any empty margin
+        elif rule == _WAN:
+            merit = _marginal_variance(profile)
+        if n_cuts and merit > best_merit:
+            best_axis, best_cut, best_merit = axis, cut, merit
+    return best_axis, best_cut
+
+
+@subroutine
+def _cut_merit(lower: np.ndarray, whole: np.ndarray, axis: int, rule: int) -> float:
+    """Return how even the halves are (MC), or how far the cut lowers the error."""
+    n_lower, n_upper = lower[COUNT], whole[COUNT] - lower[COUNT]
+    if rule == _MEDIAN_CUT:
+        return -abs(n_lower - n_upper)
+    gap = 0.0
+    for channel in range(3):
+        if rule == _WU or channel == axis:
+            upper_mean = (whole[channel] - lower[channel]) / n_upper
+            gap += (lower[channel] / n_lower - upper_mean) ** 2
+    return gap * n_lower * n_upper / whole[COUNT]
+
+
+@subroutine
+def _marginal_variance(profile: np.ndarray) -> float:
+    mean = mean_square = 0.0
+    for slab in range(_SIDE):
+        count = profile[slab + 1, COUNT] - profile[slab, COUNT]
+        mean += slab * count / profile[_SIDE, COUNT]
+        mean_square += slab * slab * count / profile[_SIDE, COUNT]
+    return mean_square - mean * mean

@@ -1,0 +1,37 @@
+"""MMM: farthest-point clustering, then one move to the means (Xiang, 1997)."""
+
+import numpy as np
+
+from skwsm._core.jit import kernel
+from skwsm.baselines._moments import centroids, group_moments
+from skwsm.baselines._pixels import as_planes
+
+_RED_WEIGHT, _GREEN_WEIGHT, _BLUE_WEIGHT = np.array([0.5, 1.0, 0.25], np.float32)
+
+
+def modified_minmax(pixels: np.ndarray, k: int) -> np.ndarray:
+    """Start at the first pixel; each next centre is the pixel farthest from all."""
+    planes = as_planes(pixels)
+    distances = np.full(len(pixels), np.inf, np.float32)
+    labels = np.zeros(len(pixels), np.int32)
+    for label in range(k):
+        _add_center(planes, distances.argmax(), np.int32(label), distances, labels)
+    return centroids(group_moments(pixels, labels, k))
+
+
+@kernel
+def _add_center(
+    planes: np.ndarray, head: int, label: int, distances: np.ndarray, labels: np.ndarray
+) -> None:
+    """Give `label` to every pixel that is nearer to pixel `head` than to its centre."""
+    reds, greens, blues = planes[0], planes[1], planes[2]
+    red, green, blue = reds[head], greens[head], blues[head]
+    for i in range(len(reds)):
+        distance = (
+            _RED_WEIGHT * (reds[i] - red) ** 2
+            + _GREEN_WEIGHT * (greens[i] - green) ** 2
+            + _BLUE_WEIGHT * (blues[i] - blue) ** 2
+        )
+        # Labels only rise, so a maximum does the update without a branch.
+        labels[i] = max(labels[i], np.int32(label * (distance < distances[i])))
+        distances[i] = min(distance, distances[i])

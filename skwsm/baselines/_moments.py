@@ -1,0 +1,53 @@
+"""Moments of groups of pixels: rows of red, green and blue sums, count and energy."""
+
+import numpy as np
+
+from skwsm._core.jit import kernel
+
+COUNT = 3
+ENERGY = 4  # the sum of squared norms
+N_MOMENTS = 5
+
+
+def centroids(moments: np.ndarray) -> np.ndarray:
+    """Return the mean colour of each group. None may be empty."""
+    return moments[:, :3] / moments[:, COUNT, None]
+
+
+def squared_error(moments: np.ndarray) -> float:
+    """Return the total squared error of the groups about their means."""
+    filled = moments[moments[:, COUNT] > 0]
+    return float(filled[:, ENERGY].sum() - (centroids(filled) * filled[:, :3]).sum())
+
+
+def histogram(pixels: np.ndarray, side: int) -> np.ndarray:
+    """Return the moments of each cell when the colour cube is cut `side` ways."""
+    moments = group_moments(pixels, _cells(pixels, side), side**3)
+    return moments.reshape(side, side, side, N_MOMENTS)
+
+
+@kernel
+def group_moments(pixels: np.ndarray, labels: np.ndarray, n_groups: int) -> np.ndarray:
+    """Return the exact moments of the pixels with each label."""
+    moments = np.zeros((n_groups, N_MOMENTS), np.int64)
+    for i in range(len(pixels)):
+        group = np.uint32(labels[i])
+        red, green = np.int64(pixels[i, 0]), np.int64(pixels[i, 1])
+        blue = np.int64(pixels[i, 2])
+        moments[group, 0] += red
+        moments[group, 1] += green
+        moments[group, 2] += blue
+        moments[group, COUNT] += 1
+        moments[group, ENERGY] += red * red + green * green + blue * blue
+    return moments
+
+
+@kernel
+def _cells(pixels: np.ndarray, side: int) -> np.ndarray:
+    cells = np.empty(len(pixels), np.int32)
+    for i in range(len(pixels)):
+        cell = 0
+        for channel in range(3):
+            cell = cell * side + (pixels[i, channel] * side >> 8)
+        cells[i] = cell
+    return cells

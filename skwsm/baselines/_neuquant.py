@@ -1,0 +1,88 @@
+"""NEU: a one-dimensional self-organising map with a conscience (Dekker, 1994)."""
+
+from itertools import count
+from math import gcd
+
+import numpy as np
+
+from skwsm._core.jit import kernel, subroutine
+
+_N_CYCLES = 100
+_DECAY_PER_CYCLE = 29 / 30  # of both the learning rate and the radius
+_NEURONS_PER_RADIUS = 8
+_FIRST_STRIDE = 499  # scatters successive samples over the image
+
+# The conscience: a neuron's distance is raised by gamma times its frequency of being
+# nearest, a running mean that forgets at the rate beta.
+_BETA = np.float32(1 / 1024)
+_GAMMA = np.float32(1024)
+_LEAST_FREQUENCY = np.float32(1e-20)  # subnormal floats are very slow
+
+# A fixed-point distance (11 + 8 bits) and a neuron's index share one int32, because
+# an integer minimum vectorises and a search for a float's index does not.
+_DISTANCE_SCALE = np.float32(256)
+_INDEX_BITS = 12
+_INDEX_MASK = (1 << _INDEX_BITS) - 1
+_LARGEST_KEY = np.int32(2**31 - 1)
+
+
+def neuquant(pixels: np.ndarray, k: int) -> np.ndarray:
+    """Train a chain of k neurons, at first a grey ramp, on every pixel once."""
+    stride = next(s for s in count(_FIRST_STRIDE) if gcd(s, len(pixels)) == 1)
+    neurons = np.tile(np.linspace(0, 255, k, dtype=np.float32), (3, 1))
+    _train(pixels, stride, neurons, np.full(k, 1 / k, np.float32))
+    return neurons.T
+
+
+@kernel
+def _train(
+    pixels: np.ndarray, stride: int, neurons: np.ndarray, frequencies: np.ndarray
+) -> None:
+    n = len(pixels)
+    for cycle in range(_N_CYCLES):
+        rate = _DECAY_PER_CYCLE**cycle
+        radius = max(int(rate * len(frequencies) / _NEURONS_PER_RADIUS), 1)
+        for step in range(cycle * n // _N_CYCLES, (cycle + 1) * n // _N_CYCLES):
+            i = step * stride % n
+            color = (
+                np.float32(pixels[i, 0]),
+                np.float32(pixels[i, 1]),
+                np.float32(pixels[i, 2]),
+            )
+            winner = _contest(neurons, frequencies, color)
+            _attract(neurons, winner, radius, rate, color)
+
+
+@subroutine
+def _contest(neurons: np.ndarray, frequencies: np.ndarray, color: tuple) -> int:
+    """Return the winner by biased Manhattan distance, and update the frequencies."""
+    nearest = winner = _LARGEST_KEY
+    for j in range(len(frequencies)):
+        distance = (
+            abs(neurons[0, j] - color[0])
+            + abs(neurons[1, j] - color[1])
+            + abs(neurons[2, j] - color[2])
+        )
+        frequency = frequencies[j]
+        nearest = min(nearest, _key(distance, j))
+        winner = min(winner, _key(distance + _GAMMA * frequency, j))
+        frequencies[j] = frequency - _BETA * frequency + _LEAST_FREQUENCY
+    frequencies[nearest & _INDEX_MASK] += _BETA
+    return int(winner & _INDEX_MASK)
+
+
+@subroutine
+def _key(distance: np.float32, index: int) -> np.int32:
+    return np.int32(np.int32(distance * _DISTANCE_SCALE) << _INDEX_BITS | index)
+
+
+@subroutine
+def _attract(
+    neurons: np.ndarray, winner: int, radius: int, rate: float, color: tuple
+) -> None:
+    """Move the winner towards the colour, and its neighbours in the chain less so."""
+    falloff = rate / radius**2
+    for j in range(max(winner - radius + 1, 0), min(winner + radius, neurons.shape[1])):
+        pull = np.float32(rate - falloff * (j - winner) ** 2)
+        for channel in range(3):
+            neurons[channel, j] += pull * (color[channel] - neurons[channel, j])

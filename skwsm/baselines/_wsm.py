@@ -1,0 +1,16 @@
+"""WSM and WSM-C: the product's engine, from the paper's random start."""
+
+import numpy as np
+
+from skwsm._core.distinct import distinct_points
+from skwsm._core.seeding import random_points
+from skwsm._core.sort_means import sort_means
+
+
+def weighted_sort_means(
+    pixels: np.ndarray, k: int, *, rng: np.random.Generator, max_iter: int, tol: float
+) -> np.ndarray:
+    """Cluster the distinct colours, from k of them drawn with no regard to counts."""
+    points, _ = distinct_points(pixels)
+    start = random_points(points, k, rng)
+    return sort_means(points, start, max_iter=max_iter, tol=tol).centers
