@@ -10,7 +10,11 @@ import numpy as np
 
 # No fastmath, which would make ties depend on the compiler, and no `parallel`,
 # which aborts under threads and fork.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 # numba notices changes to a kernel's own file only. Kernels also depend on these
 # two, so their checksum goes into the name under which a kernel is cached.
@@ -39,3 +43,12 @@ def frozen(array: np.ndarray) -> np.ndarray:
     view = np.require(array, requirements="CAE").view()
     view.flags.writeable = False
     return view
+
+
+def unrolled(n_features: int) -> tuple[int, ...]:
+    """Return a tuple that lets a kernel fix the feature count of colours at compile time.
+
+    The length of a tuple is part of its type, so `len(unroll) or n_features` is a
+    constant for three features, and all other counts share one compilation.
+    """
+    return (0, 0, 0) if n_features == 3 else ()

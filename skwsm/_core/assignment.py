@@ -1,0 +1,271 @@
+"""The assignment step: every point's exact nearest centre, pruned a box at a time.
+
+Sort-means skips a centre when the triangle inequality puts the point on the near side
+of the bisector between that centre and a closer one. Here the same test is made for a
+whole box of points, down a tree, and the few survivors are scanned across vector lanes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import frozen, kernel, subroutine, unrolled
+from .points import Points
+from .simd import (
+    BLOCK,
+    FAN_OUT_BITS,
+    GROUP,
+    bits,
+    filled,
+    load_block,
+    load_group,
+    lowest,
+    maximum,
+    minimum,
+    peek,
+    poke,
+    select,
+    store,
+    total,
+    trailing_zeros,
+)
+from .threads import run_spans
+
+# Sums are kept per chunk and added in order. Chunks depend on the data alone, so the
+# bits of the result do not depend on the threads.
+_MAX_CHUNKS = 64
+_MIN_CHUNK_BLOCKS = 256
+_MAX_PARTIAL_SUMS = 1 << 23
+# Unpruned work (points x centres x features) in one kernel call, so that Ctrl-C is prompt.
+_WORK_PER_CALL = 1 << 31
+# A centre is pruned only if it loses by more than rounding could explain: this many
+# units in the last place for each term of a distance.
+_SAFETY_ULPS = 16
+
+
+class Assignment(NamedTuple):
+    """The result of one pass. Parts that were not asked for are empty."""
+
+    labels: np.ndarray
+    distances: np.ndarray  # squared
+    sums: np.ndarray  # per centre: weighted coordinates, then weight, in `weight_unit`s
+    sse: float
+
+
+def assign(
+    points: Points,
+    centers: np.ndarray,
+    n_threads: int = 1,
+    *,
+    sums: bool = True,
+    distances: bool = False,
+) -> Assignment:
+    """Give each point its nearest centre, the lowest index on a tie."""
+    n_blocks, n_features, _ = points.blocks.shape
+    n_centers, dtype = len(centers), points.dtype
+    n_chunks = min(
+        n_blocks // _MIN_CHUNK_BLOCKS, _MAX_CHUNKS, _MAX_PARTIAL_SUMS // centers.size
+    )
+    n_chunks = max(n_chunks, 1)
+    labels = np.empty(n_blocks * BLOCK, np.int32)
+    squared = np.empty(n_blocks * BLOCK if distances else 0, dtype)
+    partial_sums = np.zeros((n_chunks, n_centers if sums else 0, n_features + 1))
+    partial_sse = np.empty(n_chunks)
+    margin = dtype.type(_SAFETY_ULPS * (n_features + 2) * np.finfo(dtype).eps)
+    data = points.blocks, points.block_weights, points.boxes, points.level_starts
+    targets = frozen(centers.astype(dtype, copy=False)), margin, unrolled(n_features)
+    n_lists = len(points.level_starts)
+
+    def assign_chunks(first: int, last: int) -> None:
+        lists = (
+            np.zeros((n_lists, n_features, n_centers + GROUP), dtype),
+            np.empty((n_lists, n_centers + GROUP), np.int32),
+            np.empty(n_lists, np.intp),
+            np.empty(n_centers + GROUP, dtype),
+        )
+        _assign(
+            first,
+            last,
+            *data,
+            *targets,
+            *lists,
+            labels,
+            squared,
+            partial_sums,
+            partial_sse,
+        )
+
+    n_calls = max(n_threads, len(points) * centers.size // _WORK_PER_CALL)
+    run_spans(assign_chunks, n_chunks, n_calls, n_threads)
+    return Assignment(
+        labels[: len(points)],
+        squared[: len(points)],
+        partial_sums.sum(axis=0) if n_chunks > 1 else partial_sums[0],
+        float(partial_sse.sum()) * points.weight_unit,
+    )
+
+
+@kernel
+def _assign(
+    first_chunk: int,
+    last_chunk: int,
+    blocks: np.ndarray,
+    weights: np.ndarray,
+    boxes: np.ndarray,
+    level_starts: np.ndarray,
+    centers: np.ndarray,
+    margin: float,
+    unroll: tuple[int, ...],
+    candidates: np.ndarray,
+    ids: np.ndarray,
+    counts: np.ndarray,
+    to_middle: np.ndarray,
+    labels: np.ndarray,
+    distances: np.ndarray,
+    sums: np.ndarray,
+    sse: np.ndarray,
+) -> None:
+    """Assign some chunks of blocks.
+
+    `candidates`, `ids` and `counts` hold, for each level of the tree, the centres that
+    survive in the current box, in ascending order. `to_middle` is scratch space.
+    """
+    n_features = len(unroll) or blocks.shape[1]
+    top, stride = len(counts) - 1, ids.shape[1]
+    for center in range(len(centers)):
+        ids[top, center] = center
+        for feature in range(n_features):
+            candidates[top, feature, center] = centers[center, feature]
+    counts[top] = len(centers)
+    _pad(candidates, top * n_features * stride + len(centers))
+
+    for chunk in range(first_chunk, last_chunk):
+        first_block = chunk * len(blocks) // len(sse)
+        error = 0.0
+        for block in range(first_block, (chunk + 1) * len(blocks) // len(sse)):
+            level = top - 1
+            if block != first_block:
+                level = min(level, trailing_zeros(block) // FAN_OUT_BITS)
+            while level >= 0:
+                box = peek(level_starts, level) + (block >> (level * FAN_OUT_BITS))
+                _prune(
+                    boxes,
+                    box,
+                    level,
+                    candidates,
+                    ids,
+                    counts,
+                    to_middle,
+                    margin,
+                    unroll,
+                )
+                level -= 1
+
+            start = block * n_features * BLOCK
+            block_weights = load_block(weights, block * BLOCK)
+            best = filled(block_weights, np.inf)
+            nearest = filled(block_weights, peek(ids, 0))
+            for slot in range(peek(counts, 0)):
+                step = load_block(blocks, start) - peek(candidates, slot)
+                distance = step * step
+                for feature in range(1, n_features):
+                    coordinate = peek(candidates, feature * stride + slot)
+                    step = load_block(blocks, start + feature * BLOCK) - coordinate
+                    distance = distance + step * step
+                nearest = select(distance < best, peek(ids, slot), nearest)
+                best = minimum(distance, best)
+            store(labels, block * BLOCK, nearest)
+            error += total(best * block_weights)
+            if len(distances):
+                store(distances, block * BLOCK, best)
+
+            for slot in range(peek(counts, 0) if sums.shape[1] else 0):
+                members = nearest == peek(ids, slot)
+                # For colours, adding zeros is cheaper than a mispredicted branch.
+                if len(unroll) or bits(members):
+                    share = select(members, block_weights, 0)
+                    row = (chunk * len(centers) + peek(ids, slot)) * (n_features + 1)
+                    for feature in range(n_features):
+                        moment = total(
+                            share * load_block(blocks, start + feature * BLOCK)
+                        )
+                        poke(sums, row + feature, peek(sums, row + feature) + moment)
+                    poke(
+                        sums,
+                        row + n_features,
+                        peek(sums, row + n_features) + total(share),
+                    )
+        sse[chunk] = error
+
+
+@subroutine
+def _pad(candidates: np.ndarray, end: int) -> None:
+    """Fill out a list's last group with centres that are infinitely far away."""
+    store(candidates, end, filled(load_group(candidates, end), np.inf))
+
+
+@subroutine
+def _prune(
+    boxes: np.ndarray,
+    box: int,
+    level: int,
+    candidates: np.ndarray,
+    ids: np.ndarray,
+    counts: np.ndarray,
+    to_middle: np.ndarray,
+    margin: float,
+    unroll: tuple[int, ...],
+) -> None:
+    """List at `level` the centres of the level above that may be nearest within `box`.
+
+    With `a` the centre nearest the box's middle `m`, and `h` its half-widths, `z` loses
+    everywhere in the box if |z - m|^2 - |a - m|^2 > 2 sum(h |z - a|).
+    """
+    n_features = len(unroll) or boxes.shape[2]
+    stride = ids.shape[1]
+    source, target = (level + 1) * n_features * stride, level * n_features * stride
+    middle, half = box * 2 * n_features, (box * 2 + 1) * n_features
+    count = peek(counts, level + 1)
+
+    closest = filled(load_group(candidates, source), np.inf)
+    zero = filled(closest, 0)
+    anchors = zero
+    for slot in range(0, count, GROUP):
+        distance = zero
+        for feature in range(n_features):
+            coordinates = load_group(candidates, source + feature * stride + slot)
+            step = coordinates - peek(boxes, middle + feature)
+            distance = distance + step * step
+        store(to_middle, slot, distance)
+        anchors = select(distance < closest, slot, anchors)
+        closest = minimum(distance, closest)
+    least = lowest(closest)
+    lane = trailing_zeros(bits(closest == least))
+    store(ids, level * stride, anchors)
+    anchor = source + peek(ids, level * stride + lane) + lane
+
+    limit = filled(closest, least)
+    for feature in range(n_features):
+        limit = limit + margin * peek(boxes, half + feature) * peek(
+            boxes, half + feature
+        )
+    kept = 0
+    for slot in range(0, count, GROUP):
+        slack = zero
+        for feature in range(n_features):
+            coordinates = load_group(candidates, source + feature * stride + slot)
+            step = coordinates - peek(candidates, anchor + feature * stride)
+            slack = slack + maximum(step, zero - step) * peek(boxes, half + feature)
+        distance = load_group(to_middle, slot)
+        # Padding gives infinity minus infinity here, which fails the comparison.
+        survivors = bits(distance - distance * margin - (slack + slack) <= limit)
+        while survivors:
+            survivor = slot + trailing_zeros(survivors)
+            survivors &= survivors - 1
+            poke(ids, level * stride + kept, peek(ids, (level + 1) * stride + survivor))
+            for feature in range(n_features):
+                coordinate = peek(candidates, source + feature * stride + survivor)
+                poke(candidates, target + feature * stride + kept, coordinate)
+            kept += 1
+    poke(counts, level, kept)
+    _pad(candidates, target + kept)

@@ -1,0 +1,146 @@
+"""Coarse histograms for seeding: runs of the space-filling order, merged to their means."""
+
+import numpy as np
+
+from .jit import frozen, kernel, subroutine
+from .points import Points
+from .simd import BLOCK, leading_zeros, load_block, peek, select, total
+
+# With more features, a cell of the curve is too wide for its mean to stand for it.
+_MAX_FEATURES = 4
+# A coarse histogram must be this much smaller than the data to be worth making.
+_MIN_REDUCTION = 2
+# Each round splits the cells whose likely error is within this factor of the last round's.
+_ROUND_FACTOR = 0.6
+_KEY_BITS = 32
+_LANES = np.arange(BLOCK)
+
+
+def coarsen(points: Points, n_cells: int) -> Points:
+    """Return about `n_cells` points that stand for `points`, or those if they are few.
+
+    Cells are finer where there is more weight, since more centres will go there.
+    """
+    if (
+        points.keys is None
+        or points.n_features > _MAX_FEATURES
+        or len(points) <= _MIN_REDUCTION * n_cells
+    ):
+        return points
+    # Squared width of a cell, by the number of key bits that vary in it.
+    spreads = 4.0 ** (np.arange(_KEY_BITS + 1) / points.n_features)
+    starts = np.empty((2, 2 * n_cells + 1), np.intp)
+    n_found = _find_cells(
+        frozen(points.keys),
+        points.block_weights,
+        spreads,
+        n_cells,
+        np.empty(len(points) + 1),
+        starts,
+        np.empty(starts.shape),
+    )
+    starts = starts[0, : n_found + 1]
+    means, weights = np.zeros((n_found, points.n_features)), np.zeros(n_found)
+    lanes = _LANES.astype(points.dtype)
+    _average_cells(points.blocks, points.block_weights, starts, lanes, means, weights)
+    return Points(
+        means, weights * points.weight_unit, points.dtype, points.keys[starts[:-1]]
+    )
+
+
+@subroutine
+def _varying_bits(keys: np.ndarray, start: int, stop: int) -> int:
+    return 64 - leading_zeros(peek(keys, start) ^ peek(keys, stop - 1))
+
+
+@subroutine
+def _likely_error(
+    keys: np.ndarray, running: np.ndarray, spreads: np.ndarray, start: int, stop: int
+) -> float:
+    if stop - start == 1:
+        return -1.0
+    weight = peek(running, stop) - peek(running, start)
+    return weight * peek(spreads, _varying_bits(keys, start, stop))
+
+
+@subroutine
+def _split_place(keys: np.ndarray, start: int, stop: int) -> int:
+    """Return where the highest varying key bit turns on, or the middle if none varies."""
+    shift = _varying_bits(keys, start, stop) - 1
+    if shift < 0:
+        return (start + stop) // 2
+    boundary = peek(keys, stop - 1) >> shift << shift
+    length = stop - start
+    while length > 1:
+        half = length >> 1
+        start += half * (peek(keys, start + half) < boundary)
+        length -= half
+    return start + 1
+
+
+@kernel
+def _find_cells(
+    keys: np.ndarray,
+    weights: np.ndarray,
+    spreads: np.ndarray,
+    n_wanted: int,
+    running: np.ndarray,
+    starts: np.ndarray,
+    errors: np.ndarray,
+) -> int:
+    """Halve cells, worst first, and leave their starts in `starts[0]`; row 1 is scratch."""
+    weight = running[0] = 0.0
+    for point in range(len(keys)):
+        weight += peek(weights, point)
+        running[point + 1] = weight
+    starts[0, 0], starts[0, 1] = 0, len(keys)
+    errors[0, 0] = worst = _likely_error(keys, running, spreads, 0, len(keys))
+    n_cells = 1
+    while n_cells < n_wanted:
+        threshold, worst = worst * _ROUND_FACTOR, 0.0
+        n_next = 0
+        for cell in range(n_cells):
+            start, stop, error = starts[0, cell], starts[0, cell + 1], errors[0, cell]
+            if error >= threshold:
+                middle = _split_place(keys, start, stop)
+                starts[1, n_next] = start
+                errors[1, n_next] = _likely_error(keys, running, spreads, start, middle)
+                n_next += 1
+                start, error = (
+                    middle,
+                    _likely_error(keys, running, spreads, middle, stop),
+                )
+            starts[1, n_next], errors[1, n_next] = start, error
+            n_next += 1
+        n_cells = n_next
+        for cell in range(n_cells):
+            starts[0, cell], errors[0, cell] = starts[1, cell], errors[1, cell]
+            if errors[0, cell] > worst:
+                worst = errors[0, cell]
+        starts[0, n_cells] = len(keys)
+    return n_cells
+
+
+@kernel
+def _average_cells(
+    blocks: np.ndarray,
+    block_weights: np.ndarray,
+    starts: np.ndarray,
+    lanes: np.ndarray,
+    means: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    n_features = blocks.shape[1]
+    lane = load_block(lanes, 0)
+    for cell in range(len(weights)):
+        start, stop = starts[cell], starts[cell + 1]
+        for block in range(start // BLOCK, (stop - 1) // BLOCK + 1):
+            share = load_block(block_weights, block * BLOCK)
+            share = select(lane < start - block * BLOCK, 0, share)
+            share = select(lane < stop - block * BLOCK, share, 0)
+            weights[cell] += total(share)
+            for feature in range(n_features):
+                values = load_block(blocks, (block * n_features + feature) * BLOCK)
+                means[cell, feature] += total(share * values)
+        for feature in range(n_features):
+            means[cell, feature] /= weights[cell]

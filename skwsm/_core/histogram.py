@@ -1,0 +1,122 @@
+"""The distinct rows of an array with their weights, and the way back to its rows."""
+
+import numpy as np
+
+from .bitmap import MAX_CHANNELS, ColorBitmap
+from .jit import frozen, kernel
+from .morton import sort_distinct
+from .simd import peek, poke
+from .threads import run_spans
+
+# Up to this many 8-bit pixels, ranks are kept. Beyond it they are worked out again on
+# demand, a strip at a time, and memory does not grow with the image.
+_MAX_KEPT_RANKS = 1 << 22
+_STRIP = 1 << 18
+_ROWS_PER_THREAD = 1 << 17
+# Each counting thread has counts of its own; together they stay below this many entries.
+_MAX_COUNTERS = 1 << 24
+
+
+class Histogram:
+    """Distinct rows in space-filling order.
+
+    Attributes
+    ----------
+    rows : ndarray of shape (n_distinct, n_features), in the input's dtype
+    weights : ndarray of float64
+        Each one's count, or the sum of its copies' weights.
+    keys : ndarray of uint32
+        Each one's place on the curve.
+    """
+
+    def __init__(
+        self, rows: np.ndarray, weights: np.ndarray | None = None, n_threads: int = 1
+    ) -> None:
+        self._n_rows = len(rows)
+        self._n_threads = max(1, min(n_threads, len(rows) // _ROWS_PER_THREAD))
+        self._ranks: np.ndarray | None = None
+        self._bitmap: ColorBitmap | None = None
+        if rows.dtype == np.uint8 and rows.shape[1] <= MAX_CHANNELS:
+            self._bitmap = ColorBitmap(rows, n_threads)
+            self.rows, self.keys = self._bitmap.colors, self._bitmap.keys
+            if len(rows) <= _MAX_KEPT_RANKS:
+                self._ranks = np.empty(len(rows), np.int32)
+        else:
+            self.rows, self.keys, self._ranks = sort_distinct(rows)
+        self.weights = self._weigh(weights)
+        if self._ranks is not None:
+            self._bitmap = None
+
+    def _weigh(self, weights: np.ndarray | None) -> np.ndarray:
+        """Total the weights, in the same pass that first ranks the rows."""
+        totals = []
+
+        def tally(start: int, stop: int) -> None:
+            counting = weights is None and stop - start < 2**32
+            total = np.zeros(len(self.rows), np.uint32 if counting else np.float64)
+            for first in range(start, stop, _STRIP):
+                last = min(first + _STRIP, stop)
+                ranks = self.ranks(first, last)
+                if weights is None:
+                    _count(ranks, total)
+                else:
+                    _add(
+                        ranks,
+                        frozen(weights[first:last].astype(np.float64, copy=False)),
+                        total,
+                    )
+            totals.append(total)
+
+        # Counts add up exactly in any order; weights do not.
+        n_spans = (
+            min(self._n_threads, _MAX_COUNTERS // len(self.rows))
+            if weights is None
+            else 1
+        )
+        run_spans(tally, self._n_rows, n_spans, self._n_threads)
+        summed = totals.pop().astype(np.float64, copy=False)
+        for total in totals:
+            summed += total
+        return summed
+
+    def ranks(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """Return, for input rows `start` to `stop`, their places in `rows`."""
+        stop = self._n_rows if stop is None else stop
+        ranks = (
+            np.empty(stop - start, np.int32)
+            if self._ranks is None
+            else self._ranks[start:stop]
+        )
+        if self._bitmap is not None:
+            self._bitmap.rank(start, stop, ranks)
+        return ranks
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """Given one value for each distinct row, return one for each input row."""
+        values = frozen(values)
+        result = np.empty(self._n_rows, values.dtype)
+
+        def look_up(start: int, stop: int) -> None:
+            _take(values, self.ranks(start, stop), result[start:stop])
+
+        run_spans(look_up, self._n_rows, -(-self._n_rows // _STRIP), self._n_threads)
+        return result
+
+
+@kernel
+def _count(ranks: np.ndarray, counts: np.ndarray) -> None:
+    for rank in ranks:
+        poke(counts, rank, peek(counts, rank) + 1)
+
+
+@kernel
+def _add(ranks: np.ndarray, weights: np.ndarray, totals: np.ndarray) -> None:
+    for row in range(len(ranks)):
+        rank = peek(ranks, row)
+        poke(totals, rank, peek(totals, rank) + peek(weights, row))
+
+
+@kernel
+def _take(values: np.ndarray, ranks: np.ndarray, result: np.ndarray) -> None:
+    for row in range(len(ranks)):
+        poke(result, row, peek(values, peek(ranks, row)))

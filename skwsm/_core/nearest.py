@@ -1,0 +1,40 @@
+"""Exact nearest-centre search for rows that were not part of a fit."""
+
+import numpy as np
+
+from .assignment import assign
+from .distinct import tabulate, working_dtype
+from .points import Points
+
+# Sorting rows into compact blocks pays when there are many centres to prune, and few
+# enough features for boxes to be tight.
+_MIN_CENTERS_TO_SORT = 128
+_MIN_CENTERS_TO_SORT_PIXELS = 32
+_MAX_FEATURES_TO_SORT = 4
+_MIN_ROWS_TO_SORT = 4096
+
+
+def nearest(
+    X: np.ndarray, centers: np.ndarray, n_threads: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's nearest centre, the lowest index on a tie, and its squared distance."""
+    enough = (
+        _MIN_CENTERS_TO_SORT_PIXELS if X.dtype == np.uint8 else _MIN_CENTERS_TO_SORT
+    )
+    histogram, rows = None, X
+    if (
+        len(centers) >= enough
+        and len(X) >= _MIN_ROWS_TO_SORT
+        and X.shape[1] <= _MAX_FEATURES_TO_SORT
+    ):
+        histogram, rows = tabulate(X, None, n_threads)
+    dtype = working_dtype(
+        np.result_type(X.dtype, centers.dtype, np.float32), rows, centers
+    )
+    points = Points(rows, np.ones(len(rows)), dtype, n_threads=n_threads)
+    labels, distances, _, _ = assign(
+        points, centers, n_threads, sums=False, distances=True
+    )
+    if histogram is None:
+        return labels, distances
+    return histogram.spread(labels), histogram.spread(distances)

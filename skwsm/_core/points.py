@@ -1,0 +1,148 @@
+"""Weighted points, laid out in blocks for vector scans, under a tree of bounding boxes."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .jit import frozen, kernel, unrolled
+from .simd import BLOCK, FAN_OUT_BITS, highest, load_block, lowest, peek, poke
+from .threads import run_spans
+
+# Fewer blocks than this are laid out before a second thread would have woken.
+_BLOCKS_PER_THREAD = 1024
+
+
+class Points:
+    """Rows with positive weights, in an order in which neighbours tend to be close.
+
+    Any order gives the same clusters; a good one lets more centres be pruned.
+
+    Attributes
+    ----------
+    keys : ndarray of uint32, or None
+        The rows' places on a space-filling curve, ascending.
+    blocks : ndarray of shape (n_blocks, n_features, BLOCK)
+        The coordinates. The last block is padded with its last row, at zero weight.
+    block_weights : ndarray of shape (n_blocks * BLOCK,)
+        The weights divided by `weight_unit`, a power of two that keeps sums in range.
+    boxes : ndarray of shape (n_boxes, 2, n_features)
+        Middle and half-width of the box round each block, then round each group of
+        blocks, and so on upwards. Level `i` begins at `level_starts[i]`.
+    """
+
+    def __init__(
+        self,
+        rows: np.ndarray,
+        weights: np.ndarray,
+        dtype: DTypeLike,
+        keys: np.ndarray | None = None,
+        n_threads: int = 1,
+    ) -> None:
+        self.weights = weights
+        self.keys = keys
+        self.dtype = np.dtype(dtype)
+        self.n_features = rows.shape[1]
+        self.weight_unit = 2.0 ** max(int(np.frexp(weights.max())[1]) - 1, -1000)
+
+        n_blocks = -(-len(rows) // BLOCK)
+        level_sizes = [n_blocks]
+        while level_sizes[-1] > 1 << FAN_OUT_BITS:
+            level_sizes.append(((level_sizes[-1] - 1) >> FAN_OUT_BITS) + 1)
+        self.level_starts = np.cumsum([0, *level_sizes])
+        self.blocks = np.empty((n_blocks, self.n_features, BLOCK), dtype)
+        self.block_weights = np.empty(n_blocks * BLOCK, dtype)
+        self.boxes = np.empty((self.level_starts[-1], 2, self.n_features), dtype)
+
+        source = (
+            frozen(rows),
+            frozen(weights),
+            1 / self.weight_unit,
+            float(np.finfo(dtype).tiny),
+        )
+        layout = self.blocks, self.block_weights, self.boxes, unrolled(self.n_features)
+        run_spans(
+            lambda first, last: _fill_blocks(first, last, *source, *layout),
+            n_blocks,
+            min(n_threads, n_blocks // _BLOCKS_PER_THREAD),
+            n_threads,
+        )
+        _finish_boxes(self.boxes, self.level_starts)
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        """The coordinates, of shape (n_points, n_features)."""
+        return frozen(
+            self.blocks.transpose(0, 2, 1).reshape(-1, self.n_features)[: len(self)]
+        )
+
+    def take(self, indices: np.ndarray) -> np.ndarray:
+        """Return some rows, as float64."""
+        return self.blocks[indices // BLOCK, :, indices % BLOCK].astype(np.float64)
+
+
+@kernel
+def _fill_blocks(
+    first: int,
+    last: int,
+    rows: np.ndarray,
+    weights: np.ndarray,
+    weight_scale: float,
+    least_weight: float,
+    blocks: np.ndarray,
+    block_weights: np.ndarray,
+    boxes: np.ndarray,
+    unroll: tuple[int, ...],
+) -> None:
+    """Transpose rows into blocks, and write each block's low and high corner."""
+    n_features = len(unroll) or rows.shape[1]
+    for block in range(first, last):
+        start = block * BLOCK
+        filled = min(BLOCK, len(rows) - start)
+        for lane in range(filled):
+            weight = peek(weights, start + lane) * weight_scale
+            poke(
+                block_weights,
+                start + lane,
+                weight if weight > least_weight else least_weight,
+            )
+        for lane in range(filled, BLOCK):
+            poke(block_weights, start + lane, 0)
+        for feature in range(n_features):
+            column = (block * n_features + feature) * BLOCK
+            for lane in range(filled):
+                poke(
+                    blocks,
+                    column + lane,
+                    peek(rows, (start + lane) * n_features + feature),
+                )
+            for lane in range(filled, BLOCK):
+                poke(blocks, column + lane, peek(blocks, column + filled - 1))
+        for feature in range(n_features):
+            values = load_block(blocks, (block * n_features + feature) * BLOCK)
+            boxes[block, 0, feature] = lowest(values)
+            boxes[block, 1, feature] = highest(values)
+
+
+@kernel
+def _finish_boxes(boxes: np.ndarray, level_starts: np.ndarray) -> None:
+    """Pass corners up the tree, turning each pair into a middle and a half-width."""
+    n_levels = len(level_starts) - 1
+    for level in range(n_levels):
+        for node in range(level_starts[level + 1] - level_starts[level]):
+            box = level_starts[level] + node
+            parent = level_starts[level + 1] + (node >> FAN_OUT_BITS)
+            first_child = node % (1 << FAN_OUT_BITS) == 0
+            for feature in range(boxes.shape[2]):
+                low, high = boxes[box, 0, feature], boxes[box, 1, feature]
+                if level + 1 < n_levels:
+                    if first_child or low < boxes[parent, 0, feature]:
+                        boxes[parent, 0, feature] = low
+                    if first_child or high > boxes[parent, 1, feature]:
+                        boxes[parent, 1, feature] = high
+                boxes[box, 0, feature] = low + (high - low) / 2
+                middle = boxes[box, 0, feature]
+                boxes[box, 1, feature] = max(high - middle, middle - low)
