@@ -1,0 +1,195 @@
+"""Functions on arrays, in the style of scikit-image."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._color.options import Options
+from ._color.palette import choose_palette
+from ._color.pipeline import quantize_pixels, tabulate_pixels
+from ._color_histogram import ColorHistogram, channels_last
+from ._core.histogram import Histogram
+from ._core.threads import count_threads
+
+
+class IndexedImage(NamedTuple):
+    """Indices into a palette; `palette[indices]` is the image, channels last."""
+
+    indices: np.ndarray
+    palette: np.ndarray
+
+
+class Palette(NamedTuple):
+    """Colours and the share of the image that each stands for, largest first."""
+
+    colors: np.ndarray
+    shares: np.ndarray
+
+
+def _options(given: dict[str, Any]) -> Options:
+    unknown = given.keys() - Options.__dataclass_fields__.keys()
+    if unknown:
+        known = ", ".join(Options.__dataclass_fields__)
+        raise TypeError(f"Unknown option {min(unknown)!r}; the options are {known}.")
+    return Options(**given)
+
+
+def _in_callers_shape(palette: np.ndarray, channel_axis: int | None) -> np.ndarray:
+    return palette[:, 0] if channel_axis is None and palette.shape[1] == 1 else palette
+
+
+def quantize(
+    image: ArrayLike,
+    n_colors: int = 256,
+    *,
+    channel_axis: int | None = -1,
+    **options: Any,
+) -> np.ndarray:
+    """Reduce an image to at most `n_colors` colours.
+
+    Parameters
+    ----------
+    image : array_like
+        Any number of spatial axes. Of two or four channels, the last is alpha.
+        Integers span their dtype's range and floats 0 to 1.
+    n_colors : int, default 256
+        From 1 to 4096.
+    channel_axis : int or None, default -1
+        The axis of the channels; None for grey.
+    effort : {"balanced", "fast", "best"}
+        Presets of seeding work, iteration cap and tolerance.
+    max_num_iter : int, optional
+        Cap on exact iterations, in place of the preset's.
+    tol : float, optional
+        Iterate until the error falls by at most this share of itself.
+    color_space : {"srgb", "oklab", "lab"}
+        Where distances are measured.
+    dither : {None, "floyd-steinberg", "ordered"}
+        Applied over the last two spatial axes.
+    dither_strength : float, default 1
+        From 0 to 1.
+    palette : sequence of hex strings or tuples, optional
+        Map to these colours, kept whole and in order. Tuples use the image's scale.
+    fixed_colors : sequence of hex strings or tuples, optional
+        The palette's first entries, counted in `n_colors`.
+    weights, mask : array_like, optional
+        One value a pixel. Pixels of zero weight do not shape the palette but are mapped.
+    target_psnr : float, optional
+        Use the fewest colours that reach this `skwsm.metrics.psnr` before dithering.
+    n_jobs : int, optional
+        Threads, all by default. Never changes the result.
+
+    Returns
+    -------
+    ndarray
+        Of the image's shape, dtype and range.
+
+    Examples
+    --------
+    >>> import numpy as np, skwsm
+    >>> from skimage import data
+    >>> poster = skwsm.quantize(data.astronaut(), 16)
+    >>> len(np.unique(poster.reshape(-1, 3), axis=0))
+    16
+    """
+    pixels = channels_last(image, channel_axis)
+    indices, palette = quantize_pixels(pixels, n_colors, _options(options))
+    if palette.shape[1] != pixels.shape[-1]:
+        raise ValueError(
+            "palette or fixed_colors has colour or alpha that this image has no channels for; "
+            "convert the image to RGB or RGBA, or use quantize_indexed."
+        )
+    result = palette.take(indices, axis=0)
+    return (
+        result[..., 0]
+        if channel_axis is None
+        else np.moveaxis(result, -1, channel_axis)
+    )
+
+
+def quantize_indexed(
+    image: ArrayLike,
+    n_colors: int = 256,
+    *,
+    channel_axis: int | None = -1,
+    **options: Any,
+) -> IndexedImage:
+    """Reduce an image to a palette and an index for each pixel.
+
+    Parameters
+    ----------
+    image, n_colors, channel_axis, **options
+        As in `quantize`.
+
+    Returns
+    -------
+    indices : ndarray
+        Without the channel axis; uint8, or uint16 above 256 entries.
+    palette : ndarray of shape (k, channels), or (k,) for grey
+        In the image's dtype.
+
+    Examples
+    --------
+    >>> import skwsm
+    >>> from skimage import data
+    >>> indices, palette = skwsm.quantize_indexed(data.astronaut(), 16)
+    >>> palette[indices].shape
+    (512, 512, 3)
+    """
+    pixels = channels_last(image, channel_axis)
+    indices, palette = quantize_pixels(pixels, n_colors, _options(options))
+    return IndexedImage(indices, _in_callers_shape(palette, channel_axis))
+
+
+def extract_palette(
+    image: ArrayLike | ColorHistogram,
+    n_colors: int = 8,
+    *,
+    channel_axis: int | None = -1,
+    **options: Any,
+) -> Palette:
+    """Find an image's dominant colours.
+
+    Parameters
+    ----------
+    image : array_like or ColorHistogram
+        One image, or the counts of many.
+    n_colors, channel_axis, **options
+        As in `quantize`, without dithering.
+
+    Returns
+    -------
+    colors : ndarray of shape (k, channels), or (k,) for grey
+        Largest share first.
+    shares : ndarray of shape (k,)
+        They add up to 1.
+
+    Examples
+    --------
+    >>> import skwsm
+    >>> skwsm.extract_palette([[[0, 0, 0], [255, 0, 0], [255, 0, 0], [255, 0, 0]]]).shares
+    array([0.75, 0.25])
+    """
+    settings = _options(options)
+    n_threads = count_threads(settings.n_jobs)
+    refused = dict.fromkeys(
+        ("dither", "dither_strength"), "a palette has no pixels to dither"
+    )
+    if isinstance(image, ColorHistogram):
+        refused |= dict.fromkeys(("weights", "mask"), "pass it to ColorHistogram.add")
+    for name in refused.keys() & settings._changed().keys():
+        raise ValueError(f"{name} does not apply here: {refused[name]}.")
+    if isinstance(image, ColorHistogram):
+        if not len(image):
+            raise ValueError("The histogram is empty; add an image first.")
+        histogram, dtype = Histogram(image.colors, image.counts), image.colors.dtype
+    else:
+        pixels = channels_last(image, channel_axis)
+        histogram = tabulate_pixels(pixels, settings.weights, settings.mask, n_threads)
+        dtype = pixels.dtype
+    palette, _, labels = choose_palette(histogram, n_colors, settings, n_threads)
+    weights = np.bincount(labels, histogram.weights, len(palette))
+    order = np.argsort(-weights, kind="stable")
+    colors = _in_callers_shape(palette[order].astype(dtype), channel_axis)
+    return Palette(colors, weights[order] / weights.sum())

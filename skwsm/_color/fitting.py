@@ -1,0 +1,159 @@
+"""From distinct colours to a palette of a given size, at a chosen effort."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.assignment import assign
+from .._core.coarsen import coarsen
+from .._core.seeding import DEFAULT_STAGES, Stage, divisive, relax
+from .._core.sort_means import cluster_means, iterate
+from .._core.swaps import swap_search
+from .mapping import Colors
+from .options import Options
+from .spaces import full_scale, is_opaque
+
+FitCenters = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
+
+
+class _Effort(NamedTuple):
+    stages: tuple[Stage, ...]
+    max_iter: int  # exact iterations on all distinct colours
+    tol: float
+
+
+_EFFORTS = {
+    "fast": _Effort((Stage(8, 4),), 0, 1e-3),
+    "balanced": _Effort(DEFAULT_STAGES, 2, 1e-4),
+    "best": _Effort(DEFAULT_STAGES, 100, 1e-5),
+}
+# The swap search of "best": rounds, and the histogram they run on.
+_SWAP_ROUNDS = 80
+_SWAP_CELLS_PER_COLOR = 80
+_MIN_SWAP_CELLS = 8192
+_STEPS_AFTER_SWAPS = 20
+# An entry turns opaque when opaque pixels are more than this share of its weight.
+# Each share is tried, and the palette with the least error is kept.
+_OPAQUE_SHARES = (0.0, 0.3, 0.7)
+_ALPHA_STEPS = 6
+
+
+class Fit(NamedTuple):
+    """A palette, with each fitted colour's entry and squared error."""
+
+    palette: np.ndarray
+    labels: np.ndarray
+    errors: np.ndarray
+
+
+def fit_palette(
+    data: Colors,
+    n_colors: int,
+    fixed: np.ndarray,
+    options: Options,
+    fit_centers: FitCenters | None,
+) -> Fit:
+    """Return `fixed`, then fitted entries up to `n_colors`, each distinct and in use."""
+    n_free = n_colors - len(fixed)
+    needs_opaque = data.space.alpha and data.opaque.any() and not is_opaque(fixed).any()
+    if n_free < needs_opaque:
+        raise ValueError(
+            "No entry is left for the opaque pixels; ask for more colours."
+        )
+    if n_free == 0:
+        return Fit(fixed, *data.nearest(fixed))
+    if len(data.colors) <= n_colors:
+        taken = set(map(tuple, fixed.tolist()))
+        new = data.colors[[tuple(color) not in taken for color in data.colors.tolist()]]
+        if len(new) <= n_free:
+            palette = np.concatenate([fixed, new])
+            return Fit(palette, *data.nearest(palette))
+
+    points, n_fixed, n_threads = data.points, len(fixed), data.n_threads
+    anchors = data.space.coordinates(fixed)
+    if fit_centers is not None:
+        rows = points.rows.astype(np.float64)
+        centers = np.concatenate([anchors, fit_centers(rows, points.weights, n_free)])
+        return _finish(data, centers, fixed)
+
+    def converge(centers: np.ndarray, effort: _Effort) -> Fit:
+        max_iter = options.max_num_iter or effort.max_iter
+        tol = effort.tol if options.tol is None else options.tol
+        centers = iterate(points, centers, max_iter, tol, n_threads, n_fixed=n_fixed)[0]
+        return _finish(data, centers, fixed)
+
+    effort = _EFFORTS[options.effort]
+    if options.tol is not None:
+        # A tolerance is a request to iterate until it is met.
+        effort = effort._replace(max_iter=_EFFORTS["best"].max_iter)
+    seeds = divisive(
+        points,
+        n_colors,
+        n_threads,
+        stages=effort.stages,
+        fixed=anchors if n_fixed else None,
+    )
+    if options.effort != "best":
+        return converge(seeds, effort)
+    coarse = coarsen(points, max(_SWAP_CELLS_PER_COLOR * n_colors, _MIN_SWAP_CELLS))
+    swapped = swap_search(coarse, seeds, _SWAP_ROUNDS, n_threads, n_fixed)
+    swapped = relax(points, swapped, _STEPS_AFTER_SWAPS, n_threads, n_fixed)
+    # Rounding can undo a small lead, so the balanced palette stays in the running.
+    fits = converge(swapped, effort), converge(seeds, _EFFORTS["balanced"])
+    return min(fits, key=lambda fit: data.sse(fit.errors))
+
+
+def _finish(data: Colors, centers: np.ndarray, fixed: np.ndarray) -> Fit:
+    """Round the centres to colours and put every entry to use."""
+    palette = np.concatenate([fixed, data.space.colors(centers[len(fixed) :])])
+    if not data.space.alpha or not data.opaque.any():
+        return _fill_unused(data, palette, len(fixed))
+    labels = assign(data.points, centers, data.n_threads, sums=False).labels
+    total = np.bincount(labels, data.weights, len(palette))
+    opaque = np.bincount(labels, data.weights * data.opaque, len(palette))
+    fits = []
+    for share in _OPAQUE_SHARES:
+        pinned = opaque > share * total
+        pinned[: len(fixed)] = False
+        if not pinned.any() and not is_opaque(fixed).any():
+            pinned[len(fixed) + opaque[len(fixed) :].argmax()] = True
+        fits.append(
+            _fill_unused(data, _settle(data, palette, pinned, len(fixed)), len(fixed))
+        )
+    return min(fits, key=lambda fit: data.sse(fit.errors))
+
+
+def _settle(
+    data: Colors, palette: np.ndarray, pinned: np.ndarray, n_fixed: int
+) -> np.ndarray:
+    """Take Lloyd steps in which the `pinned` entries are held at full opacity."""
+    moments = [*(data.weights * column for column in data.coordinates.T), data.weights]
+    palette = palette.copy()
+    palette[pinned, -1] = full_scale(palette.dtype)
+    for _ in range(_ALPHA_STEPS):
+        labels = data.nearest(palette)[0]
+        sums = np.column_stack(
+            [np.bincount(labels, moment, len(palette)) for moment in moments]
+        )
+        centers = cluster_means(sums, data.space.coordinates(palette))
+        centers[pinned, -1] = data.space.black_to_white / 2
+        palette[n_fixed:] = data.space.colors(centers[n_fixed:])
+    return palette
+
+
+def _fill_unused(data: Colors, palette: np.ndarray, n_fixed: int) -> Fit:
+    """Move entries that rounding left unused or doubled onto the worst-served colours."""
+    while True:
+        labels, errors = data.nearest(palette)
+        used = np.zeros(len(palette), bool)
+        used[labels] = used[:n_fixed] = True
+        if used.all():
+            return Fit(palette, labels, errors)
+        n_moved = min(np.count_nonzero(~used), np.count_nonzero(errors))
+        if n_moved == 0:
+            return Fit(palette[used], *data.nearest(palette[used]))
+        worst = np.argsort(
+            -np.where(errors > 0, errors * data.weights, -1), kind="stable"
+        )
+        palette[np.flatnonzero(~used)[:n_moved]] = data.colors[worst[:n_moved]]

@@ -1,0 +1,80 @@
+"""The one path from pixels to indices and a palette, which every image front calls."""
+
+import numpy as np
+
+from .._core.histogram import Histogram
+from .._core.threads import count_threads
+from .channels import pixel_rows, pixel_weights, with_channels
+from .dither import dither
+from .fitting import FitCenters
+from .options import Options
+from .palette import choose_palette
+
+_BUILT_IN_FIT_OPTIONS = ("effort", "max_num_iter", "tol", "fixed_colors", "target_psnr")
+
+
+def tabulate_pixels(
+    pixels: np.ndarray, weights: object, mask: object, n_threads: int
+) -> Histogram:
+    """Return the histogram of checked, channels-last pixels."""
+    rows = pixel_rows(pixels)
+    return Histogram(rows, pixel_weights(weights, mask, pixels.shape[:-1]), n_threads)
+
+
+def quantize_pixels(
+    pixels: np.ndarray,
+    n_colors: int,
+    options: Options,
+    *,
+    fit_centers: FitCenters | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return indices and palette for pixels of shape (..., rows, columns, channels).
+
+    `fit_centers(rows, weights, k)`, if given, replaces the built-in fit.
+    """
+    if options.dither is None and options.dither_strength != 1:
+        raise ValueError(
+            "dither_strength has no effect without dither; choose a dither too."
+        )
+    for name in _BUILT_IN_FIT_OPTIONS if fit_centers else ():
+        if name in options._changed():
+            raise ValueError(
+                f"{name} does not apply when an estimator fits the palette; drop it."
+            )
+    n_threads = count_threads(options.n_jobs)
+    histogram = tabulate_pixels(pixels, options.weights, options.mask, n_threads)
+    palette, data, labels = choose_palette(
+        histogram, n_colors, options, n_threads, fit_centers
+    )
+    index_type = np.uint8 if len(palette) <= 256 else np.uint16
+    shape = pixels.shape[:-1]
+    if options.dither is None or options.dither_strength == 0:
+        indices = histogram.spread(labels.astype(index_type))
+    else:
+        indices = np.empty(shape, index_type).reshape(-1, *(1, 1, *shape)[-2:])
+        entries = with_channels(palette, data.colors.shape[1])
+        dither(
+            options.dither,
+            options.dither_strength,
+            histogram,
+            data,
+            labels,
+            entries,
+            indices,
+        )
+        if options.palette is None:
+            indices, palette = _drop_unused(indices, palette, options)
+    return indices.reshape(shape), palette.astype(pixels.dtype, copy=False)
+
+
+def _drop_unused(
+    indices: np.ndarray, palette: np.ndarray, options: Options
+) -> tuple[np.ndarray, np.ndarray]:
+    """Remove fitted entries that dithering happened never to choose."""
+    used = np.zeros(len(palette), bool)
+    used[Histogram(indices.reshape(-1, 1)).rows] = True
+    if options.fixed_colors is not None:
+        used[: len(options.fixed_colors)] = True
+    if used.all():
+        return indices, palette
+    return (np.cumsum(used) - 1).astype(indices.dtype)[indices], palette[used]

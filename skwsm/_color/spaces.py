@@ -1,0 +1,168 @@
+"""Coordinates in which squared distance is the error to minimise, and back to colours."""
+
+import numpy as np
+
+from .._core.distinct import working_dtype
+from .._core.jit import frozen, kernel
+from .._core.simd import peek, poke
+
+# Linear sRGB to cone responses, and their cube roots to Oklab (Ottosson, 2020).
+_TO_CONES = np.array(
+    [
+        [0.4122214708, 0.5363325363, 0.0514459929],
+        [0.2119034982, 0.6806995451, 0.1073969566],
+        [0.0883024619, 0.2817188376, 0.6299787005],
+    ]
+)
+_TO_OKLAB = np.array(
+    [
+        [0.2104542553, 0.7936177850, -0.0040720468],
+        [1.9779984951, -2.4285922050, 0.4505937099],
+        [0.0259040371, 0.7827717662, -0.8086757660],
+    ]
+)
+# Linear sRGB to XYZ over the D65 white, and its compressed form to CIELAB / 100.
+_TO_XYZ = np.array(
+    [
+        [0.412453, 0.357580, 0.180423],
+        [0.212671, 0.715160, 0.072169],
+        [0.019334, 0.119193, 0.950227],
+    ]
+) / np.array([[0.95047], [1.0], [1.08883]])
+_TO_LAB = np.array([[0, 1.16, 0], [5, -5, 0], [0, 2, -2]])
+# Both spaces mix, take a cube root and mix again. Below the knee (a value of the root),
+# CIELAB follows the root's tangent; Oklab's knee only keeps zero from being divided by.
+_RECIPES = {"oklab": (_TO_CONES, 1e-6, _TO_OKLAB), "lab": (_TO_XYZ, 6 / 29, _TO_LAB)}
+_HALLEY_STEPS = 3
+
+
+def full_scale(dtype: np.dtype) -> float:
+    """Return the value of white and of full opacity."""
+    return int(np.iinfo(dtype).max) if dtype.kind in "iu" else 1
+
+
+def has_alpha(colors: np.ndarray) -> bool:
+    """Tell whether the last of the channels is alpha: grey + alpha, or RGBA."""
+    return colors.shape[-1] in (2, 4)
+
+
+def is_opaque(colors: np.ndarray) -> np.ndarray:
+    """Return which rows are wholly opaque."""
+    if has_alpha(colors):
+        return colors[:, -1] >= full_scale(colors.dtype)
+    return np.ones(len(colors), bool)
+
+
+def _to_linear(values: np.ndarray) -> np.ndarray:
+    curved = ((np.maximum(values, 0) + 0.055) / 1.055) ** 2.4
+    return np.where(values <= 0.04045, values / 12.92, curved)
+
+
+def _from_linear(values: np.ndarray) -> np.ndarray:
+    curved = 1.055 * np.maximum(values, 0) ** (1 / 2.4) - 0.055
+    return np.where(values <= 0.0031308, values * 12.92, curved)
+
+
+_LINEAR_8_BIT = _to_linear(np.arange(256) / 255).astype(np.float32)
+
+
+class Space:
+    """The working space for colours of one dtype and channel count.
+
+    With alpha, squared distance is the mean of the squared errors over black and over white.
+    """
+
+    def __init__(self, name: str, colors: np.ndarray) -> None:
+        self._recipe = _RECIPES.get(name)
+        self._dtype, self._top = colors.dtype, full_scale(colors.dtype)
+        self.alpha = has_alpha(colors)
+        self._n_tones = colors.shape[1] - self.alpha
+        if self._recipe and self._n_tones > 3:
+            raise ValueError(
+                f"color_space={name!r} needs grey or RGB channels; use 'srgb'."
+            )
+        # Squared distances between 8-bit colours are exact in float32.
+        exact = self._dtype == np.uint8 and not self.alpha and self._n_tones <= 3
+        self.dtype = (
+            np.dtype(np.float32) if exact else working_dtype(np.float64, colors)
+        )
+        self._range = (min(0, colors.min()), max(self._top, colors.max()))
+        self._white = np.full(self._n_tones, float(self._top))
+        if self._recipe:
+            self._white = np.eye(self._n_tones)[0]
+        self.black_to_white = float(np.sqrt((self._white**2).sum()))
+
+    def coordinates(self, colors: np.ndarray) -> np.ndarray:
+        """Return the colours' positions; plain sRGB comes back unconverted."""
+        tones = colors[:, : self._n_tones]
+        if self._recipe:
+            tones = self._perceptual(tones)
+        if not self.alpha:
+            return tones
+        opacity = colors[:, -1:].astype(np.float64) / self._top
+        return np.hstack(
+            [opacity * (tones - self._white / 2), opacity * self.black_to_white / 2]
+        )
+
+    def colors(self, coordinates: np.ndarray) -> np.ndarray:
+        """Return the colours at these positions, rounded to the image's dtype."""
+        values = coordinates[:, : self._n_tones].astype(np.float64)
+        if self.alpha:
+            opacity = np.clip(coordinates[:, -1:] / (self.black_to_white / 2), 0, 1)
+            values = values / np.where(opacity > 0, opacity, 1) + self._white / 2
+        if self._recipe:
+            values = self._from_perceptual(values) * self._top
+        if self.alpha:
+            values = np.hstack([values, opacity * self._top])
+        if self._dtype.kind != "f":
+            values = np.rint(values)
+        colors = np.clip(values, *self._range).astype(self._dtype)
+        if self.alpha:
+            colors[colors[:, -1] == 0] = 0
+        return colors
+
+    def _perceptual(self, tones: np.ndarray) -> np.ndarray:
+        assert self._recipe
+        first, knee, second = self._recipe
+        if self._dtype == np.uint8:
+            values = _LINEAR_8_BIT.astype(self.dtype).take(tones)
+        else:
+            values = _to_linear(tones.astype(np.float64) / self._top)
+        if self._n_tones == 1:
+            values = values.repeat(3, axis=1)
+        black = second.sum(axis=1) * 2 * knee / 3
+        constants = np.array([knee**3, 1 / (3 * knee**2), 2 * knee / 3], values.dtype)
+        _mix(values, frozen(np.column_stack([first, np.zeros(3)]).astype(values.dtype)))
+        _compress(values, constants)
+        _mix(values, frozen(np.column_stack([second, -black]).astype(values.dtype)))
+        return values[:, : self._n_tones]
+
+    def _from_perceptual(self, values: np.ndarray) -> np.ndarray:
+        assert self._recipe
+        first, knee, second = self._recipe
+        roots = values @ np.linalg.inv(second).T[: self._n_tones] + 2 * knee / 3
+        mixed = np.where(roots > knee, roots**3, (roots - 2 * knee / 3) * 3 * knee**2)
+        return _from_linear(mixed @ np.linalg.inv(first).T)[:, : self._n_tones]
+
+
+@kernel
+def _mix(values: np.ndarray, matrix: np.ndarray) -> None:
+    """Apply a 3 x 4 affine map in place; unlike BLAS, it rounds every row alike."""
+    for start in range(0, values.size, 3):
+        x, y, z = peek(values, start), peek(values, start + 1), peek(values, start + 2)
+        for row in range(3):
+            mixed = matrix[row, 0] * x + matrix[row, 1] * y + matrix[row, 2] * z
+            poke(values, start + row, mixed + matrix[row, 3])
+
+
+@kernel
+def _compress(values: np.ndarray, constants: np.ndarray) -> None:
+    """Take cube roots in place, by steps that vectorise, with a straight line near zero."""
+    threshold, slope, intercept = constants[0], constants[1], constants[2]
+    for place in range(values.size):
+        value = peek(values, place)
+        root = np.sqrt(np.sqrt(value * np.sqrt(np.sqrt(value))))  # the power 5/16
+        for _ in range(_HALLEY_STEPS):
+            cube = root * root * root
+            root *= (cube + value + value) / (cube + cube + value)
+        poke(values, place, root if value > threshold else value * slope + intercept)
