@@ -11,6 +11,7 @@ from ._color.pipeline import quantize_pixels, tabulate_pixels
 from ._color_histogram import ColorHistogram, channels_last
 from ._core.histogram import Histogram
 from ._core.threads import count_threads
+from ._swatches import swatches
 
 
 class IndexedImage(NamedTuple):
@@ -19,12 +20,19 @@ class IndexedImage(NamedTuple):
     indices: np.ndarray
     palette: np.ndarray
 
+    def _repr_html_(self) -> str | None:
+        counts = np.bincount(self.indices.ravel(), minlength=len(self.palette))
+        return swatches(self.palette, counts / counts.sum())
+
 
 class Palette(NamedTuple):
     """Colours and the share of the image that each stands for, largest first."""
 
     colors: np.ndarray
     shares: np.ndarray
+
+    def _repr_html_(self) -> str | None:
+        return swatches(self.colors, self.shares)
 
 
 def _options(given: dict[str, Any]) -> Options:
@@ -33,6 +41,21 @@ def _options(given: dict[str, Any]) -> Options:
         known = ", ".join(Options.__dataclass_fields__)
         raise TypeError(f"Unknown option {min(unknown)!r}; the options are {known}.")
     return Options(**given)
+
+
+def _is_dask(image: object) -> bool:
+    return hasattr(image, "__dask_graph__")
+
+
+def _index(
+    image: ArrayLike, n_colors: int, channel_axis: int | None, options: dict[str, Any]
+) -> tuple[Any, np.ndarray]:
+    pixels = channels_last(image, channel_axis, lazy=_is_dask(image))
+    if _is_dask(image):
+        from .dask import _quantize_blocks
+
+        return _quantize_blocks(pixels, n_colors, _options(options))
+    return quantize_pixels(pixels, n_colors, _options(options))
 
 
 def _in_callers_shape(palette: np.ndarray, channel_axis: int | None) -> np.ndarray:
@@ -52,7 +75,7 @@ def quantize(
     ----------
     image : array_like
         Any number of spatial axes. Of two or four channels, the last is alpha.
-        Integers span their dtype's range and floats 0 to 1.
+        Integers span their dtype's range and floats 0 to 1. A Dask array gives a lazy one.
     n_colors : int, default 256
         From 1 to 4096.
     channel_axis : int or None, default -1
@@ -93,14 +116,20 @@ def quantize(
     >>> len(np.unique(poster.reshape(-1, 3), axis=0))
     16
     """
-    pixels = channels_last(image, channel_axis)
-    indices, palette = quantize_pixels(pixels, n_colors, _options(options))
-    if palette.shape[1] != pixels.shape[-1]:
+    indices, palette = _index(image, n_colors, channel_axis, options)
+    if palette.shape[1] != (
+        1 if channel_axis is None else np.shape(image)[channel_axis]
+    ):
         raise ValueError(
             "palette or fixed_colors has colour or alpha that this image has no channels for; "
             "convert the image to RGB or RGBA, or use quantize_indexed."
         )
-    result = palette.take(indices, axis=0)
+    if _is_dask(indices):
+        from .dask import _look_up
+
+        result = _look_up(palette, indices)
+    else:
+        result = palette.take(indices, axis=0)
     return (
         result[..., 0]
         if channel_axis is None
@@ -137,8 +166,7 @@ def quantize_indexed(
     >>> palette[indices].shape
     (512, 512, 3)
     """
-    pixels = channels_last(image, channel_axis)
-    indices, palette = quantize_pixels(pixels, n_colors, _options(options))
+    indices, palette = _index(image, n_colors, channel_axis, options)
     return IndexedImage(indices, _in_callers_shape(palette, channel_axis))
 
 
@@ -180,6 +208,12 @@ def extract_palette(
         refused |= dict.fromkeys(("weights", "mask"), "pass it to ColorHistogram.add")
     for name in refused.keys() & settings._changed().keys():
         raise ValueError(f"{name} does not apply here: {refused[name]}.")
+    if not isinstance(image, ColorHistogram) and _is_dask(image):
+        from .dask import _array_histogram
+
+        image = _array_histogram(
+            channels_last(image, channel_axis, lazy=True), settings
+        )
     if isinstance(image, ColorHistogram):
         if not len(image):
             raise ValueError("The histogram is empty; add an image first.")

@@ -1,5 +1,7 @@
 """A histogram that adds up over images, for one palette across many."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,15 +11,18 @@ from ._core.histogram import Histogram
 from ._core.jit import frozen
 from ._core.threads import count_threads
 
+_PLAIN_MODES = ("L", "LA", "RGB", "RGBA", "I;16", "F")
 
-def channels_last(image: ArrayLike, channel_axis: int | None) -> np.ndarray:
+
+def channels_last(image: Any, channel_axis: int | None, lazy: bool = False) -> Any:
     """Return a view of `image` with its channels, one for grey, on the last axis."""
-    if getattr(image, "mode", "RGB") not in ("L", "LA", "RGB", "RGBA", "I;16", "F"):
-        if not isinstance(image, np.ndarray):
-            raise TypeError(
-                "Convert this Pillow image to RGB or RGBA, or use wsm.quantize."
-            )
-    pixels = np.asarray(image)
+    # The arrays of other Pillow modes hold indices or other colour models.
+    is_pillow = hasattr(image, "getbands")
+    if is_pillow and getattr(image, "mode", None) not in _PLAIN_MODES:
+        raise TypeError(
+            "Convert this Pillow image to RGB or RGBA, or use wsm.quantize."
+        )
+    pixels = image if lazy else np.asarray(image)
     if pixels.ndim == 0:
         raise TypeError(f"The image must be a dense array, not {type(image).__name__}.")
     if channel_axis is None:

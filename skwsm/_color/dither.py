@@ -82,6 +82,7 @@ def dither(
     labels: np.ndarray,
     palette: np.ndarray,
     indices: np.ndarray,
+    corner: tuple[int, int],
 ) -> None:
     """Fill `indices`, of shape (frames, rows, columns); each frame is dithered alone."""
     if data.colors.shape[1] > _LANES:
@@ -93,7 +94,7 @@ def dither(
     # Floats and wide integers may fill far more, or less, than their nominal range.
     unit = data.space.black_to_white
     if palette.dtype != np.uint8:
-        unit = float(np.linalg.norm(np.ptp(data.points.rows, axis=0))) or unit
+        unit = float(np.linalg.norm(np.ptp(centers.astype(np.float64), axis=0))) or unit
     colors, centers = (
         _padded(data.coordinates, origin, unit),
         _padded(centers, origin, unit),
@@ -115,7 +116,8 @@ def dither(
     if method == "ordered":
         partners, shares = np.empty_like(labels), np.empty(len(labels), np.float32)
         _find_partners(colors, lists, ids, table, partners, shares)
-        tiles = np.tile(_bayer(), (1, -(-width // 2**_BAYER_BITS)))[:, :width]
+        pattern = np.roll(_bayer(), (-corner[0], -corner[1]), axis=(0, 1))
+        tiles = np.tile(pattern, (1, -(-width // len(pattern))))[:, :width]
     for number, frame in enumerate(indices):
         history = np.zeros((2, 2, width + 2, _LANES), np.float32)
         for top in range(0, height, strip_rows):

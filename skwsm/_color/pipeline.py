@@ -13,6 +13,19 @@ from .palette import choose_palette
 _BUILT_IN_FIT_OPTIONS = ("effort", "max_num_iter", "tol", "fixed_colors", "target_psnr")
 
 
+def check_dithering(options: Options) -> None:
+    """Refuse a strength without a dither; `Options` cannot, as Pillow adds one later."""
+    if options.dither is None and options.dither_strength != 1:
+        raise ValueError(
+            "dither_strength has no effect without dither; choose a dither too."
+        )
+
+
+def index_dtype(n_entries: int) -> type[np.unsignedinteger]:
+    """Return the narrowest type that indexes a palette."""
+    return np.uint8 if n_entries <= 256 else np.uint16
+
+
 def tabulate_pixels(
     pixels: np.ndarray, weights: object, mask: object, n_threads: int
 ) -> Histogram:
@@ -27,15 +40,14 @@ def quantize_pixels(
     options: Options,
     *,
     fit_centers: FitCenters | None = None,
+    corner: tuple[int, int] = (0, 0),
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return indices and palette for pixels of shape (..., rows, columns, channels).
 
-    `fit_centers(rows, weights, k)`, if given, replaces the built-in fit.
+    `fit_centers(rows, weights, k)`, if given, replaces the built-in fit. `corner` is
+    the row and column at which these pixels begin, if they are part of a larger image.
     """
-    if options.dither is None and options.dither_strength != 1:
-        raise ValueError(
-            "dither_strength has no effect without dither; choose a dither too."
-        )
+    check_dithering(options)
     for name in _BUILT_IN_FIT_OPTIONS if fit_centers else ():
         if name in options._changed():
             raise ValueError(
@@ -46,7 +58,7 @@ def quantize_pixels(
     palette, data, labels = choose_palette(
         histogram, n_colors, options, n_threads, fit_centers
     )
-    index_type = np.uint8 if len(palette) <= 256 else np.uint16
+    index_type = index_dtype(len(palette))
     shape = pixels.shape[:-1]
     if options.dither is None or options.dither_strength == 0:
         indices = histogram.spread(labels.astype(index_type))
@@ -61,6 +73,7 @@ def quantize_pixels(
             labels,
             entries,
             indices,
+            corner,
         )
         if options.palette is None:
             indices, palette = _drop_unused(indices, palette, options)

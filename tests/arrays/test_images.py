@@ -244,3 +244,9 @@ def test_target_psnr_takes_the_fewest_colours_or_warns(photo):
 def test_bad_input_is_named(photo, change, message):
     with pytest.raises((TypeError, ValueError), match=message):
         quantize(**{"image": photo, **change})
+
+
+def test_palettes_show_as_swatches():
+    image = np.uint8([[[255, 0, 0]] * 3 + [[0, 0, 0]]])
+    for result in extract_palette(image), quantize_indexed(image):
+        assert 'title="#ff0000 75.0%"' in result._repr_html_()
