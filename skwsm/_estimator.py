@@ -1,0 +1,417 @@
+"""The scikit-learn estimators."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    ClusterMixin,
+    OneToOneFeatureMixin,
+    TransformerMixin,
+)
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import euclidean_distances
+from sklearn.utils import check_array, check_random_state, check_scalar
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ._color.options import check_integer
+from ._core import seeding
+from ._core.distinct import distinct_points
+from ._core.nearest import nearest
+from ._core.sort_means import sort_means
+from ._core.threads import count_threads
+
+# Anything else becomes float64. uint8 stays, since pixels have a faster route.
+ROW_DTYPES = [np.float64, np.float32, np.uint8]
+
+_INIT_NAMES = ("divisive", "k-means++", "random")
+_AUTO_RESTARTS = 10  # for starts that vary much from draw to draw, as in KMeans
+
+_Self = TypeVar("_Self", bound="_SortMeansBase")
+
+
+def check_weights(sample_weight: ArrayLike | None, n_rows: int) -> np.ndarray | None:
+    """Return one float64 weight per row, or None if none were given."""
+    if sample_weight is None:
+        return None
+    if isinstance(sample_weight, Real):
+        sample_weight = np.full(n_rows, sample_weight)
+    weights = check_array(
+        sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
+    )
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}; "
+            f"it needs one weight per row of X, so shape ({n_rows},)."
+        )
+    if weights.min() < 0:
+        raise ValueError(
+            "sample_weight holds negative values; use 0 to leave a row out."
+        )
+    if not weights.any():
+        raise ValueError("sample_weight is all zero; give some row a positive weight.")
+    return weights
+
+
+def drop_weightless(
+    X: np.ndarray, weights: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return the rows whose weight is positive, and their weights."""
+    if weights is None or weights.all():
+        return X, weights
+    counts = weights > 0
+    return X[counts], weights[counts]
+
+
+def check_stopping(max_iter: int, tol: float) -> dict[str, Any]:
+    """Return the stopping rule as keywords for the engine."""
+    check_scalar(tol, "tol", Real, min_val=0)
+    if not np.isfinite(tol):
+        raise ValueError(f"tol must be finite, not {tol!r}.")
+    return {"max_iter": check_integer("max_iter", max_iter, 1), "tol": float(tol)}
+
+
+def _as_random_state(seed: Any) -> np.random.RandomState:
+    if isinstance(seed, np.random.Generator):
+        return np.random.RandomState(seed.bit_generator)
+    if not isinstance(seed, Integral | np.random.RandomState | None):
+        raise TypeError(
+            "random_state must be an integer, a RandomState, a Generator or None, "
+            f"not {seed!r}."
+        )
+    return check_random_state(seed)
+
+
+class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
+    """Everything but `transform`, which is where the two estimators differ."""
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        init: str | ArrayLike | Callable[..., ArrayLike] = "divisive",
+        n_init: int | str = "auto",
+        max_iter: int = 300,
+        tol: float = 1e-4,
+        random_state: int | np.random.RandomState | np.random.Generator | None = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+
+    def fit(
+        self: _Self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> _Self:
+        """Find the cluster centres.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Dense, finite rows; for an image, ``image.reshape(-1, 3)``.
+        y : ignored
+            Accepted so that pipelines can pass it.
+        sample_weight : array-like of shape (n_samples,), optional
+            A weight of n counts as n copies of the row. Rows of weight 0 get a
+            label but do not shape the centres.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        k = check_integer("n_clusters", self.n_clusters, 1)
+        stopping = check_stopping(self.max_iter, self.tol)
+        n_runs = self._count_runs()
+        all_rows = validate_data(self, X, dtype=ROW_DTYPES, order="C")
+        if len(all_rows) < k:
+            raise ValueError(
+                f"n_samples={len(all_rows)} should be >= n_clusters={k}; "
+                "pass more rows or ask for fewer clusters."
+            )
+        all_weights = check_weights(sample_weight, len(all_rows))
+        rows, weights = drop_weightless(all_rows, all_weights)
+
+        n_threads = count_threads()
+        points, inverse = distinct_points(rows, weights, n_threads)
+        runs = (
+            sort_means(points, start, n_threads=n_threads, **stopping)
+            for start in self._starts(rows, points, n_runs, n_threads)
+        )
+        best = min(runs, key=lambda run: run.sse)
+        if len(points) < k:
+            warnings.warn(
+                f"X has only {len(points)} distinct rows of positive weight, fewer "
+                f"than n_clusters={k}, so some centres are unused.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+
+        if len(rows) == len(all_rows):
+            self.labels_ = best.labels.take(inverse)
+        else:
+            self.labels_, _ = nearest(all_rows, best.centers, n_threads)
+        self.cluster_centers_ = best.centers
+        self.inertia_ = float(best.sse)
+        self.n_iter_ = int(best.n_iter)
+        return self
+
+    def fit_predict(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> np.ndarray:
+        """Fit, with the arguments of `fit`, and return `labels_`."""
+        return self.fit(X, sample_weight=sample_weight).labels_
+
+    def fit_transform(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> np.ndarray:
+        """Fit, with the arguments of `fit`, and return ``transform(X)``."""
+        return self.fit(X, sample_weight=sample_weight).transform(X)
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """Return the index of each row's nearest centre, the lowest if they tie.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to label.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Indices into `cluster_centers_`.
+        """
+        labels, _ = nearest(self._new_rows(X), self.cluster_centers_, count_threads())
+        return labels
+
+    def score(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """Return minus the weighted sum of squared distances to the nearest centres.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to score.
+        y : ignored
+            Accepted so that pipelines can pass it.
+        sample_weight : array-like of shape (n_samples,), optional
+            The weight of each row.
+
+        Returns
+        -------
+        float
+            Higher is better. More clusters nearly always score higher; to choose
+            their number, see `skwsm.model_selection`.
+        """
+        X = self._new_rows(X)
+        weights = check_weights(sample_weight, len(X))
+        _, errors = nearest(X, self.cluster_centers_, count_threads())
+        if weights is not None:
+            errors = errors * weights
+        return -float(errors.sum(dtype=np.float64))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        # A fit that fails or is interrupted has already set n_features_in_.
+        return hasattr(self, "cluster_centers_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _new_rows(self, X: ArrayLike) -> np.ndarray:
+        check_is_fitted(self)
+        return validate_data(self, X, dtype=ROW_DTYPES, order="C", reset=False)
+
+    def _count_runs(self) -> int:
+        """Check `init` and `n_init`, and return the number of starts to try."""
+        name = self.init if isinstance(self.init, str) else None
+        if name not in (None, *_INIT_NAMES) or self.init is None:
+            raise ValueError(
+                f"init must be one of {', '.join(map(repr, _INIT_NAMES))}, "
+                f"an array of centres or a callable, not {self.init!r}."
+            )
+        varies_much = name == "random" or callable(self.init)
+        if isinstance(self.n_init, str):
+            if self.n_init != "auto":
+                raise ValueError(
+                    f"n_init must be 'auto' or an integer, not {self.n_init!r}."
+                )
+            return _AUTO_RESTARTS if varies_much else 1
+        n_runs = check_integer("n_init", self.n_init, 1)
+        if n_runs > 1 and not (varies_much or name == "k-means++"):
+            warnings.warn(
+                f"This init gives the same start every time, so n_init={n_runs} "
+                "runs once; for restarts use init='k-means++'.",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+            return 1
+        return n_runs
+
+    def _starts(
+        self, rows: np.ndarray, points: Any, n_runs: int, n_threads: int
+    ) -> Iterator[np.ndarray]:
+        """Yield the initial centres of each run."""
+        random_state = _as_random_state(self.random_state)
+        for _ in range(n_runs):
+            if isinstance(self.init, str):
+                yield self._seed(points, random_state, n_threads)
+            elif callable(self.init):
+                # A float copy: arithmetic on uint8 wraps, and X is not ours to change.
+                X = rows.astype(points.rows.dtype)
+                centers = self.init(X, self.n_clusters, random_state=random_state)
+                yield self._check_start(centers)
+            else:
+                yield self._check_start(self.init)
+
+    def _seed(
+        self, points: Any, random_state: np.random.RandomState, n_threads: int
+    ) -> np.ndarray:
+        k = min(int(self.n_clusters), len(points))
+        if self.init == "divisive":
+            centers = seeding.divisive(points, k, n_threads)
+        else:
+            rng = np.random.default_rng(random_state.randint(2**32, dtype=np.uint32))
+            if self.init == "random":
+                centers = seeding.random_points(points, k, rng)
+            else:
+                centers = seeding.kmeans_plusplus(points, k, rng)
+        # Spare centres repeat earlier ones, so they lose every tie and stay unused.
+        return np.resize(centers, (self.n_clusters, self.n_features_in_))
+
+    def _check_start(self, centers: ArrayLike) -> np.ndarray:
+        shape = (int(self.n_clusters), self.n_features_in_)
+        if np.shape(centers) != shape:
+            raise ValueError(
+                f"init gives centres of shape {np.shape(centers)}; "
+                f"they need shape (n_clusters, n_features) = {shape}."
+            )
+        return check_array(
+            centers, dtype=np.float64, order="C", copy=True, input_name="init"
+        )
+
+
+class WeightedSortMeans(ClassNamePrefixFeaturesOutMixin, _SortMeansBase):
+    """K-means on the distinct rows of the data, with a pruned search.
+
+    From the same initial centres it gives the result of Lloyd's algorithm. It is
+    used like `sklearn.cluster.KMeans`, and is made for pixels and other data with
+    few features or many repeated rows.
+
+    Parameters
+    ----------
+    n_clusters : int, default=8
+        The number of centres.
+    init : {"divisive", "k-means++", "random"}, array-like or callable
+        The initial centres. The default, "divisive", splits the data along
+        principal axes and involves no chance. "random" draws uniformly from the
+        distinct rows. An array has shape (n_clusters, n_features). A callable is
+        called as ``init(X, n_clusters, random_state=...)`` on the rows of positive
+        weight, and returns such an array.
+    n_init : int or "auto", default="auto"
+        The number of starts, of which the lowest inertia wins. "auto" is 10 for
+        "random" or a callable, and otherwise 1.
+    max_iter : int, default=300
+        The most iterations in one run.
+    tol : float, default=1e-4
+        Stop when an iteration lowers the inertia by no more than this share of it.
+        With 0, stop when the labels settle.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds "k-means++", "random" and a callable. The default `init` needs none.
+
+    Attributes
+    ----------
+    cluster_centers_ : ndarray of shape (n_clusters, n_features)
+        The centres: float32 for float32 data, otherwise float64.
+    labels_ : ndarray of shape (n_samples,)
+        The index of each training row's nearest centre.
+    inertia_ : float
+        The weighted sum of squared distances to the nearest centres.
+    n_iter_ : int
+        The number of iterations in the winning run.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if `X` had string column names.
+
+    See Also
+    --------
+    ColorQuantizer : The same fit, with a `transform` that gives nearest centres.
+
+    Examples
+    --------
+    >>> model = WeightedSortMeans(2).fit([[0], [2], [10]], sample_weight=[3, 1, 1])
+    >>> model.cluster_centers_[model.labels_].ravel().tolist()
+    [0.5, 0.5, 10.0]
+    >>> model.inertia_
+    3.0
+    """
+
+    def transform(self, X: ArrayLike) -> np.ndarray:
+        """Return the Euclidean distance from each row to each centre.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to measure.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_clusters)
+            The distances, not squared.
+        """
+        X = self._new_rows(X)
+        # euclidean_distances expands the square, which cancels far from the origin.
+        origin = self.cluster_centers_.mean(axis=0)
+        return euclidean_distances(X - origin, self.cluster_centers_ - origin)
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.cluster_centers_)
+
+
+class ColorQuantizer(OneToOneFeatureMixin, _SortMeansBase):
+    """Replace each row by its nearest centre, as a step in a pipeline.
+
+    The parameters, attributes and other methods are those of `WeightedSortMeans`.
+
+    Examples
+    --------
+    >>> pixels = [[0, 0, 0], [4, 2, 0], [250, 250, 250]]
+    >>> ColorQuantizer(2).fit_transform(pixels)
+    array([[  2.,   1.,   0.],
+           [  2.,   1.,   0.],
+           [250., 250., 250.]])
+    """
+
+    def transform(self, X: ArrayLike) -> np.ndarray:
+        """Return each row's nearest centre.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to quantize.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            Rows of `cluster_centers_`, so floats, on the scale of `X`.
+        """
+        labels = self.predict(X)
+        return self.cluster_centers_.take(labels, axis=0)
+
+    def fit_transform(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> np.ndarray:
+        """Fit, with the arguments of `fit`, and return each row's nearest centre."""
+        labels = self.fit_predict(X, sample_weight=sample_weight)
+        return self.cluster_centers_.take(labels, axis=0)
