@@ -1,0 +1,113 @@
+"""The object passed as `method`, and Pillow's arguments translated to image options."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from .._color.options import Options
+from ._frames import quantize_frames
+from ._pixels import palette_of
+
+_DITHER_NAMES = {
+    Image.Dither.NONE: None,
+    Image.Dither.FLOYDSTEINBERG: "floyd-steinberg",
+    Image.Dither.ORDERED: "ordered",
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class WSM(Options):
+    """An immutable set of image options, to pass as `method` to `Image.quantize`.
+
+    Parameters
+    ----------
+    **options
+        The image options of `skwsm.quantize`. `weights` and `mask` may be Pillow images.
+
+    Examples
+    --------
+    >>> from PIL import Image
+    >>> from skwsm import WSM
+    >>> Image.linear_gradient("L").quantize(4, method=WSM(color_space="oklab")).mode
+    'P'
+    """
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in "weights", "mask":
+            if getattr(self, name) is not None:
+                values = np.array(getattr(self, name))
+                values.flags.writeable = False
+                object.__setattr__(self, name, values)
+
+    def _identity(self) -> tuple[Any, ...]:
+        return tuple(
+            (name, (v.shape, v.dtype, v.tobytes()) if isinstance(v, np.ndarray) else v)
+            for name, v in self._changed().items()
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, WSM) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __repr__(self) -> str:
+        return f"WSM({', '.join(f'{k}={v!r}' for k, v in self._changed().items())})"
+
+    def quantize(
+        self,
+        image: Image.Image,
+        colors: int = 256,
+        *,
+        palette: Image.Image | None = None,
+        dither: Image.Dither | str | None = None,
+    ) -> Image.Image:
+        """Return `image` reduced to at most `colors` colours.
+
+        Parameters
+        ----------
+        image : PIL.Image.Image
+            Of any mode.
+        colors : int, default 256
+            From 1 to 256.
+        palette : PIL.Image.Image, optional
+            A "P" image whose palette is used, whole and in order.
+        dither : PIL.Image.Dither or str, optional
+            Replaces this method's own `dither`.
+
+        Returns
+        -------
+        PIL.Image.Image
+            Of mode "P".
+
+        Examples
+        --------
+        >>> from PIL import Image
+        >>> from skwsm import wsm
+        >>> len(wsm.quantize(Image.linear_gradient("L"), 4).getcolors())
+        4
+        """
+        return quantize_frames([image], colors, self._for_call(palette, dither))[0]
+
+    def _for_call(self, palette: Any, dither: Any) -> "WSM":
+        changes: dict[str, Any] = {}
+        if palette is not None:
+            if getattr(palette, "mode", None) != "P":
+                raise ValueError(
+                    'palette must be a "P" image; give colours as WSM(palette=...).'
+                )
+            changes["palette"] = palette_of(palette)
+        if dither is not None:
+            if not isinstance(dither, str) and dither not in _DITHER_NAMES:
+                name = next((d.name for d in Image.Dither if d == dither), dither)
+                raise ValueError(
+                    f"dither {name} is not offered; use FLOYDSTEINBERG or ORDERED."
+                )
+            changes["dither"] = _DITHER_NAMES.get(dither, dither)
+        return replace(self, **changes) if changes else self
+
+
+wsm = WSM()
