@@ -49,7 +49,7 @@ class Histogram:
 
     def _weigh(self, weights: np.ndarray | None) -> np.ndarray:
         """Total the weights, in the same pass that first ranks the rows."""
-        totals = []
+        totals: list[np.ndarray] = []
 
         def tally(start: int, stop: int) -> None:
             counting = weights is None and stop - start < 2**32

@@ -40,7 +40,7 @@ def subroutine(function: Callable[..., Any]) -> Any:
 
 def frozen(array: np.ndarray) -> np.ndarray:
     """Return a contiguous read-only view, so that a kernel compiles for one layout."""
-    view = np.require(array, requirements="CAE").view()
+    view = np.require(array, requirements=("C", "A", "E")).view()
     view.flags.writeable = False
     return view
 

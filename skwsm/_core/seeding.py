@@ -120,7 +120,8 @@ def kmeans_plusplus(
     n_trials = 2 + int(np.log(n_clusters))
     weights = points.block_weights[: len(points)]
     closest = np.full(len(points), np.inf, points.dtype)
-    masses, centers = weights, []
+    masses = weights
+    centers: list[np.ndarray] = []
     for _ in range(n_clusters):
         best_sse, best = np.inf, None
         for center in points.take(draw(masses, n_trials if centers else 1, rng)):

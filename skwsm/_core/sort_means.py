@@ -65,7 +65,7 @@ def iterate(
         if (means == centers).all():
             return centers, step + 1, assignment
         if relaxation != 1 and all_used and step + 1 < max_iter:
-            means = centers + points.dtype.type(relaxation) * (means - centers)
+            means = centers + relaxation * (means - centers)
         centers = means
     return centers, max_iter, None
 
@@ -86,7 +86,7 @@ def _reseeded_sums(
     """Return the sums after handing each empty cluster one of the worst-served points."""
     labels, distances, sums, _ = assign(points, centers, n_threads, distances=True)
     empty = n_fixed + np.flatnonzero(sums[n_fixed:, -1] == 0)
-    n_moved = min(len(empty), np.count_nonzero(distances))
+    n_moved = min(len(empty), int(np.count_nonzero(distances)))
     if n_moved == 0:
         return sums
     far = np.flatnonzero(distances >= np.partition(distances, -n_moved)[-n_moved])

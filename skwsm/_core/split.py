@@ -180,7 +180,7 @@ def _best_cut(
             peek(table, row * width + width - 2),
             peek(table, row * width + width - 1),
         )
-        index = np.int64((place - low) * scale)
+        index = int((place - low) * scale)
         poke(bins, index, peek(bins, index) + weight)
         poke(bins, _N_BINS + index, peek(bins, _N_BINS + index) + weight * place)
     # Summed from the far end: subtracting from the total would lose a light side.
