@@ -71,6 +71,5 @@ def print_table(header, rows):
 def print_setup():
     packages = "numba", "numpy", "pillow", "scikit-learn", "imagequant"
     versions = ", ".join(f"{name} {version(name)}" for name in packages)
-    print(
-        f"{os.cpu_count()} {platform.machine()} cores, Python {platform.python_version()}, {versions}"
-    )
+    cores = f"{os.cpu_count()} {platform.machine()} cores"
+    print(f"{cores}, Python {platform.python_version()}, {versions}")

@@ -43,7 +43,7 @@ def over(background, image):
 
 
 def background_errors(path, k):
-    """Return our MSE over black and over white, as ratios to pngquant's."""
+    """Return our MSE and pngquant's over black, then over white."""
     with tempfile.TemporaryDirectory() as scratch:
         image, source = (
             Image.fromarray(np.asarray(Image.open(path).convert("RGBA"))),
@@ -52,10 +52,9 @@ def background_errors(path, k):
         image.save(source, compress_level=1)
         theirs, ours = pngquant(source, source, k, None), WSM().quantize(image, k)
     return [
-        np.divide(
-            *(mse(over(color, image), over(color, result)) for result in (ours, theirs))
-        )
+        mse(over(color, image), over(color, result))
         for color in ("black", "white")
+        for result in (ours, theirs)
     ]
 
 
@@ -70,7 +69,9 @@ def main():
     rows = [
         (p.name, k, *background_errors(p, k)) for p in args.alpha for k in (16, 256)
     ]
-    print_table(["image", "K", "over black", "over white"], rows)
+    print_table(
+        ["image", "K", "over black", "pngquant", "over white", "pngquant"], rows
+    )
     paths, rows = image_paths(args.folder)[:: args.every], []
     with ProcessPoolExecutor() as pool:
         for k in 32, 256:

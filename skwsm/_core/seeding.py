@@ -63,13 +63,23 @@ def divisive(
     surplus = max(int(_SURPLUS_SHARE * n_clusters), _MIN_SURPLUS)
     if n_clusters + surplus > _MAX_MERGED:
         surplus = 0
-    centers = split(levels[0], min(n_clusters + surplus, len(levels[0])))
-    if fixed is not None:
-        centers = np.concatenate([fixed, centers])
-    centers = shrink(levels[0], centers, n_clusters, _SURPLUS_STEPS, n_threads, n_fixed)
-    for level, stage in zip(levels, stages, strict=True):
-        centers = relax(level, centers, stage.n_steps, n_threads, n_fixed)
-    return centers.astype(np.float64)
+
+    def seed(n_parts: int) -> np.ndarray:
+        centers = split(levels[0], min(n_parts, len(levels[0])))
+        if fixed is not None:
+            centers = np.concatenate([fixed, centers])
+        centers = shrink(
+            levels[0], centers, n_clusters, _SURPLUS_STEPS, n_threads, n_fixed
+        )
+        for level, stage in zip(levels, stages, strict=True):
+            centers = relax(level, centers, stage.n_steps, n_threads, n_fixed)
+        return centers.astype(np.float64)
+
+    if points.n_features > 1:
+        return seed(n_clusters + surplus)
+    # On a line, merging leaves uneven steps that iteration is slow to even out.
+    starts = seed(n_clusters + surplus), seed(n_clusters)
+    return min(starts, key=lambda start: assign(levels[-1], start, sums=False).sse)
 
 
 def relax(

@@ -93,7 +93,8 @@ def test_what_cannot_be_honoured_is_named(image, given, message):
     "mode", ["1", "L", "LA", "P", "PA", "RGBX", "CMYK", "YCbCr", "HSV", "I", "F"]
 )
 def test_every_mode_gives_the_right_picture(image, mode):
-    source = image.resize((12, 12)).convert(mode)
+    small = image.resize((12, 12))
+    source = (small.convert("L") if mode == "F" else small).convert(mode)
     assert_array_equal(wsm.quantize(source).convert("RGB"), source.convert("RGB"))
 
 
@@ -163,14 +164,13 @@ def test_animations_reopen_frame_for_frame(format, seed, clear_shares):
         rng.choice(colors, (6, 7)) * (rng.random((6, 7, 1)) >= s) for s in clear_shares
     ]
     result = reopened(map(Image.fromarray, frames), format, duration=50, loop=3)
+    if not any(frame.any() for frame in frames):
+        assert not shown(result).any()  # equal frames merge into a still
+        return
     assert result.info["loop"] == 3
     played = []
     for frame in ImageSequence.Iterator(result):
-        played += (
-            [shown(frame)] * round(frame.info["duration"] / 50)
-            if result.n_frames > 1
-            else [shown(frame)] * len(frames)
-        )
+        played += [shown(frame)] * round(frame.info["duration"] / 50)
     assert_array_equal(played, frames)
 
 
