@@ -34,10 +34,13 @@ _STRIP_PIXELS = 1 << 18
 _CARRIED_SHARE = 15 / 16
 # Carried error is capped at the distance to this neighbour, so it cannot run away.
 _REACH_NEIGHBOUR = 6
+# It is also capped at this multiple of the pixel's own error, so that a flat area close to
+# an entry gets no sparse dots of a far one.
+_MAX_GROWTH = 6
 # Error does not cross a step larger than this share of the distance from black to white.
 _EDGE = 0.2
 # In ordered dithering, how much the grain of a pair counts against its better mean.
-_GRAIN_COST = 0.05
+_GRAIN_COST = 0.1
 _BAYER_BITS = 3
 
 
@@ -210,8 +213,9 @@ def _diffuse(
                 error = zero
             else:
                 size = total(error * error)
-                if size > peek(reach, own):
-                    error = error * np.sqrt(peek(reach, own) / size)
+                cap = min(peek(reach, own), _MAX_GROWTH**2 * total(miss * miss))
+                if size > cap:
+                    error = error * np.sqrt(cap / size)
                 wanted = color + error
                 store(history, here + place, wanted)
                 distance = filled(load_block(table, 0), 0)
