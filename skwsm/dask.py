@@ -1,6 +1,7 @@
 """Scale-out on Dask: histograms per block or file, merged in a tree, then one fit."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -166,13 +167,7 @@ def _quantize_blocks(
     palette = choose_palette(
         histogram, n_colors, options, count_threads(options.n_jobs)
     )[0]
-    mapping = Options(
-        palette=palette,
-        color_space=options.color_space,
-        dither=options.dither,
-        dither_strength=options.dither_strength,
-        n_jobs=options.n_jobs or 1,
-    )
+    mapping = replace(options._mapping_to(palette), n_jobs=options.n_jobs or 1)
     dtype, channel_axis = index_dtype(len(palette)), pixels.ndim - 1
 
     def map_block(block: np.ndarray, block_info: Any = None) -> np.ndarray:

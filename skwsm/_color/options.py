@@ -12,6 +12,8 @@ EFFORTS = ("fast", "balanced", "best")
 COLOR_SPACES = ("srgb", "oklab", "lab")
 DITHERS = ("floyd-steinberg", "ordered")
 MAX_COLORS = 4096
+# The options that still apply once the palette is settled.
+_MAPPING_OPTIONS = ("color_space", "dither", "dither_strength", "n_jobs")
 
 _HEX_COLOR = re.compile(r"#?([0-9a-f]{3,4}|[0-9a-f]{6}|[0-9a-f]{8})", re.IGNORECASE)
 
@@ -121,18 +123,16 @@ class Options:
             raise ValueError(
                 f"palette must have 1 to {MAX_COLORS} colours, not {size}."
             )
-        mapping_options = (
-            "palette",
-            "color_space",
-            "dither",
-            "dither_strength",
-            "n_jobs",
-        )
         for name in self._changed():
-            if name not in mapping_options:
+            if name not in ("palette", *_MAPPING_OPTIONS):
                 raise ValueError(
                     f"{name} shapes a fitted palette, but palette is given; drop one of the two."
                 )
+
+    def _mapping_to(self, palette: Colors) -> Any:
+        """Return options of this class that map to `palette` as these would."""
+        kept = {name: getattr(self, name) for name in _MAPPING_OPTIONS}
+        return type(self)(palette=palette, **kept)
 
     def _changed(self) -> dict[str, Any]:
         """Return the options that differ from their defaults."""

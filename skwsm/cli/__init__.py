@@ -1,0 +1,18 @@
+"""The `skwsm` command. numba is imported only once there is work, so help is prompt."""
+
+import click
+
+from .. import __version__
+from ._compare import compare, demo
+from ._palette import palette
+from ._quantize import quantize
+
+__all__ = ["main"]
+
+main = click.Group(
+    "skwsm",
+    [quantize, palette, compare, demo],
+    help="Reduce images to a few well-chosen colours.",
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+)
+click.version_option(__version__)(main)

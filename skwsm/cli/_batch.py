@@ -1,0 +1,79 @@
+"""Running a job on many files: all cores, bounded memory, one line for each failure."""
+
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any, TypeVar
+
+from .._arrays import Palette, extract_palette
+from .._color_histogram import ColorHistogram
+from .._core.threads import count_threads
+from ..pillow import WSM
+from ..pillow._pixels import to_pixels
+from ._reading import read_frames
+from ._terminal import cause, load_engine, tell, working_on
+
+_Result = TypeVar("_Result")
+
+
+def run_batch(
+    job: Callable[[Path], _Result],
+    paths: Sequence[Path],
+    n_jobs: int | None,
+    failed: list[Path],
+) -> Iterator[tuple[Path, _Result]]:
+    """Yield results in order. Files that fail are reported and added to `failed`."""
+
+    def attempt(path: Path) -> _Result:
+        with working_on(path):
+            return job(path)
+
+    load_engine()
+    n_threads, waiting = count_threads(n_jobs), iter(paths)
+    pool = ThreadPoolExecutor(n_threads)
+    running: deque[Future[_Result]] = deque()
+    try:
+        for path in _with_progress(paths):
+            ahead = islice(waiting, 2 * n_threads - len(running))
+            running.extend(pool.submit(attempt, later) for later in ahead)
+            try:
+                result = running.popleft().result()
+            except Exception as error:  # decoders raise all sorts on damaged files
+                tell(f"{path}: {cause(error)}")
+                failed.append(path)
+            else:
+                yield path, result
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _with_progress(paths: Sequence[Path]) -> Any:
+    if len(paths) < 2 or not (sys.stderr.isatty() and sys.stdout.isatty()):
+        return paths
+    from rich.progress import track
+
+    return track(paths, "Working", transient=True)
+
+
+def joint_palette(
+    paths: Sequence[Path], colors: int, method: WSM, max_pixels: int, failed: list[Path]
+) -> Palette:
+    """Fit one palette to all the files that can be read."""
+
+    def count(path: Path) -> ColorHistogram:
+        histogram = ColorHistogram()
+        for frame in read_frames(path, max_pixels).frames:
+            histogram.add(to_pixels(frame), weights=method.weights, mask=method.mask)
+        return histogram
+
+    parts = (part for _, part in run_batch(count, paths, method.n_jobs, failed))
+    total = sum(parts, ColorHistogram())
+    if not len(total):
+        raise ValueError("No pixels could be counted, so there is no palette.")
+    return extract_palette(
+        total, colors, **replace(method, weights=None, mask=None)._changed()
+    )

@@ -1,0 +1,103 @@
+"""`skwsm compare` and `skwsm demo`: our result beside Pillow's, in one picture."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+from PIL import Image, ImageDraw, ImageFont
+
+from .._atomic import atomic_write
+from ._flags import check_free, image_flags, method_from
+from ._terminal import load_engine, one_line_messages, plain
+
+if TYPE_CHECKING:
+    from ..pillow import WSM
+
+_PANEL_SIDE = 512
+_MIN_PANEL_WIDTH = 240  # room for a label
+_LABEL_HEIGHT = 48
+_FONT_SIZE = 16
+
+
+@click.command()
+@click.argument("file", type=click.Path(allow_dash=True, path_type=Path))
+@click.option(
+    "-o", "--output", type=Path, help="A PNG file. Default: NAME-compare.png here."
+)
+@image_flags(32)
+@one_line_messages()
+def compare(
+    file: Path, output: Path | None, colors: int, force: bool, **flags: Any
+) -> None:
+    """Draw FILE quantized by skwsm and by Pillow, with error images, MSE and time."""
+    from ._reading import read_frames
+
+    output = output or Path(f"{file.stem}-compare.png")
+    check_free(output, force)
+    image = read_frames(file, flags["max_pixels"]).frames[0]
+    _write_comparison(image, colors, method_from(**flags), output, force)
+
+
+@click.command()
+@click.option("-o", "--output", type=Path, default="skwsm-demo.png", help="A PNG file.")
+@image_flags(32)
+@one_line_messages()
+def demo(output: Path, colors: int, force: bool, **flags: Any) -> None:
+    """Compare on a photo that scikit-image ships."""
+    from skimage.data import astronaut
+
+    check_free(output, force)
+    _write_comparison(
+        Image.fromarray(astronaut()), colors, method_from(**flags), output, force
+    )
+
+
+def _write_comparison(
+    image: Image.Image, colors: int, method: "WSM", output: Path, force: bool
+) -> None:
+    from ..metrics import error_image, mse
+    from ._scoring import flattened
+
+    if output.suffix.lower() != ".png":
+        raise ValueError(f"The comparison is a PNG picture; name it so, not {output}.")
+    # Pillow's median cut takes no alpha, so all methods get the picture over white.
+    pixels = flattened(image, "white")
+    image = Image.fromarray(pixels)
+    load_engine()
+    method.quantize(image, colors)  # so that the timed call is warm
+    methods: dict[str, Any] = {
+        "skwsm": method,
+        "Pillow median cut": Image.Quantize.MEDIANCUT,
+        "Pillow max coverage": Image.Quantize.MAXCOVERAGE,
+        "Pillow octree": Image.Quantize.FASTOCTREE,
+    }
+    columns = [(f"original\nbelow: error x 4, at {colors} colours", [pixels])]
+    for name, chosen in methods.items():
+        start = time.perf_counter()
+        result = image.quantize(colors, chosen)
+        milliseconds = 1000 * (time.perf_counter() - start)
+        shown = flattened(result, "white")
+        figures = f"MSE {mse(pixels, shown):.1f}, {milliseconds:.1f} ms"
+        click.echo(f"{name:20} {figures}")
+        columns.append((f"{name}\n{figures}", [shown, error_image(pixels, shown)]))
+    with atomic_write(output, overwrite=force) as file:
+        _sheet(columns, image.size).save(file, "PNG")
+    click.echo(plain(f"Wrote {output}"))
+
+
+def _sheet(columns: list[tuple[str, list[Any]]], size: tuple[int, int]) -> Image.Image:
+    width, height = (max(1, side * _PANEL_SIDE // max(size)) for side in size)
+    pitch = max(width, _MIN_PANEL_WIDTH)
+    sheet = Image.new(
+        "RGB", (pitch * len(columns), _LABEL_HEIGHT + 2 * height), "white"
+    )
+    draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(_FONT_SIZE)
+    for column, (label, panels) in enumerate(columns):
+        draw.text((column * pitch + 4, 4), label, "black", font)
+        for row, panel in enumerate(panels):
+            picture = Image.fromarray(panel).resize(
+                (width, height), Image.Resampling.NEAREST
+            )
+            sheet.paste(picture, (column * pitch, _LABEL_HEIGHT + row * height))
+    return sheet

@@ -1,0 +1,83 @@
+"""Flags that the commands share, and their translation to a quantization method."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .._color.options import COLOR_SPACES, DITHERS, EFFORTS, Options
+from .._palette_files import MAX_BYTES, read_palette
+
+if TYPE_CHECKING:
+    from ..pillow import WSM
+
+# Above the largest phone sensors, and minutes of small animation.
+MAX_PIXELS = 250_000_000
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_IMAGE_FLAGS = [
+    click.option("--effort", type=click.Choice(EFFORTS), default=Options.effort),
+    click.option(
+        "--color-space", type=click.Choice(COLOR_SPACES), default=Options.color_space
+    ),
+    click.option("--dither", type=click.Choice(DITHERS)),
+    click.option("--dither-strength", type=click.FloatRange(0, 1), default=1.0),
+    click.option("--palette", type=_FILE, help="Map to the colours in this file."),
+    click.option(
+        "--fixed-colors", multiple=True, help="Hex colours to keep, with commas."
+    ),
+    click.option(
+        "--weights", type=_FILE, help="Grey image; brighter pixels matter more."
+    ),
+    click.option(
+        "--mask", type=_FILE, help="Image; black pixels do not shape the palette."
+    ),
+    click.option(
+        "--target-psnr", type=float, help="Use the fewest colours that reach this."
+    ),
+    click.option("--max-num-iter", type=int, help="Cap on exact iterations."),
+    click.option("--tol", type=float, help="Stop when the error falls by this share."),
+    click.option("-j", "--n-jobs", type=int, help="Threads; all cores by default."),
+    click.option(
+        "--max-pixels", default=MAX_PIXELS, help="Limit per file, summed over frames."
+    ),
+    click.option(
+        "--max-palette-bytes", default=MAX_BYTES, help="Limit on a palette file."
+    ),
+    click.option("-f", "--force", is_flag=True, help="Overwrite existing files."),
+]
+
+
+def image_flags(default_colors: int) -> Callable[[Any], Any]:
+    """Add -k, every image option, the limits and --force to a command."""
+    colors = click.option(
+        "-k", "--colors", type=click.IntRange(1, 256), default=default_colors
+    )
+
+    def decorate(command: Any) -> Any:
+        for flag in reversed([colors, *_IMAGE_FLAGS]):
+            command = flag(command)
+        return command
+
+    return decorate
+
+
+def method_from(max_pixels: int, max_palette_bytes: int, **flags: Any) -> "WSM":
+    """Return the method that the image flags describe."""
+    from ..pillow import WSM
+    from ._reading import read_frames
+
+    if flags["palette"]:
+        flags["palette"] = read_palette(flags["palette"], max_bytes=max_palette_bytes)
+    fixed = [color for group in flags["fixed_colors"] for color in group.split(",")]
+    flags["fixed_colors"] = fixed or None
+    for name in "weights", "mask":
+        if flags[name]:
+            flags[name] = read_frames(flags[name], max_pixels).frames[0].convert("L")
+    return WSM(**flags)
+
+
+def check_free(path: Path, force: bool) -> None:
+    """Refuse to overwrite without --force."""
+    if path.exists() and not force:
+        raise FileExistsError(f"{path} exists; pass --force to overwrite it.")

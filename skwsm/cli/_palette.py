@@ -1,0 +1,46 @@
+"""`skwsm palette`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .._palette_files import write_palette
+from ._flags import check_free, image_flags, method_from
+from ._terminal import one_line_messages
+
+
+@click.command()
+@click.argument(
+    "inputs", nargs=-1, required=True, type=click.Path(allow_dash=True, path_type=Path)
+)
+@click.option(
+    "-o", "--output", type=Path, help="Export to .hex, .txt, .json, .gpl or .png."
+)
+@image_flags(8)
+@one_line_messages()
+def palette(
+    inputs: tuple[Path, ...],
+    output: Path | None,
+    colors: int,
+    force: bool,
+    **flags: Any,
+) -> None:
+    """Show the dominant colours of the inputs together, with their shares."""
+    from .._color.channels import with_channels
+    from ._batch import joint_palette
+    from ._reading import find_images
+
+    if output:
+        check_free(output, force)
+    failed: list[Path] = []
+    paths, method = list(find_images(inputs)), method_from(**flags)
+    entries, shares = joint_palette(paths, colors, method, flags["max_pixels"], failed)
+    entries = with_channels(entries, 4 - entries.shape[1] % 2)
+    for entry, share in zip(entries, shares, strict=True):
+        swatch = click.style("    ", bg=tuple(entry[:3].tolist()))
+        click.echo(f"{swatch} #{entry.tobytes().hex()} {share:6.1%}")
+    if output:
+        write_palette(output, entries, shares, overwrite=force)
+    if failed:
+        raise click.exceptions.Exit(1)

@@ -1,0 +1,186 @@
+"""`skwsm quantize`."""
+
+import json
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .._atomic import atomic_write
+from ._flags import check_free, image_flags, method_from
+from ._terminal import one_line_messages, plain
+
+if TYPE_CHECKING:
+    from ..pillow import WSM
+
+
+@click.command()
+@click.argument(
+    "inputs", nargs=-1, required=True, type=click.Path(allow_dash=True, path_type=Path)
+)
+@click.option(
+    "-o", "--output", help="File, folder or -. Default: NAME-wsm.png beside the input."
+)
+@click.option("--format", help="png, gif, apng, webp, tiff or bmp. Default: by suffix.")
+@click.option(
+    "--shared-palette", is_flag=True, help="Fit one palette to all the inputs."
+)
+@click.option(
+    "--skip-if-larger", is_flag=True, help="Write nothing if the file would grow."
+)
+@click.option("--json", "as_json", is_flag=True, help="Report one JSON object a line.")
+@image_flags(256)
+@one_line_messages()
+def quantize(
+    inputs: tuple[Path, ...],
+    output: str | None,
+    format: str | None,
+    shared_palette: bool,
+    skip_if_larger: bool,
+    as_json: bool,
+    colors: int,
+    force: bool,
+    **flags: Any,
+) -> None:
+    """Quantize files, folders of images, or - for standard input."""
+    from ._batch import joint_palette, run_batch
+    from ._reading import STANDARD_STREAM
+
+    method, max_pixels = method_from(**flags), flags["max_pixels"]
+    targets = _plan(inputs, output, format)
+    failed: list[Path] = []
+    if shared_palette:
+        if STANDARD_STREAM in targets:
+            raise ValueError(
+                "--shared-palette reads each input twice; save standard input first."
+            )
+        undithered = replace(method, dither=None, dither_strength=1.0)
+        palette = joint_palette(
+            list(targets), colors, undithered, max_pixels, failed
+        ).colors
+        method = method._mapping_to(palette)
+    if len(targets) > 1:
+        method = replace(method, n_jobs=1)
+
+    def job(path: Path) -> tuple[bytes, dict[str, Any]]:
+        target, its_format = targets[path]
+        if target != STANDARD_STREAM:
+            check_free(target, force)
+        return _convert(path, its_format, colors, method, max_pixels)
+
+    def write(target: Path, content: bytes) -> None:
+        if target == STANDARD_STREAM:
+            sys.stdout.buffer.write(content)
+            return
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with atomic_write(target, overwrite=force) as file:
+            file.write(content)
+
+    paths = [path for path in targets if path not in failed]
+    # Only this thread writes, so that Ctrl-C always reaches the clean-up.
+    for path, (content, report) in run_batch(job, paths, flags["n_jobs"], failed):
+        target = targets[path][0]
+        skipped = skip_if_larger and len(content) > report["bytes_before"]
+        try:
+            if not skipped:
+                write(target, content)
+        except OSError as error:
+            click.echo(
+                plain(f"{path}: cannot write {target}: {error.strerror or error}"),
+                err=True,
+            )
+            failed.append(path)
+            continue
+        report = {
+            "input": str(path),
+            "output": None if skipped else str(target),
+            **report,
+        }
+        stream = sys.stderr if target == STANDARD_STREAM else sys.stdout
+        click.echo(json.dumps(report) if as_json else _describe(report), stream)
+    if failed:
+        raise click.exceptions.Exit(1)
+
+
+def _plan(
+    inputs: tuple[Path, ...], output: str | None, format: str | None
+) -> dict[Path, tuple[Path, str]]:
+    """Return each input's output and format, refusing names that collide."""
+    from ._reading import OUTPUT_MARK, STANDARD_STREAM, find_images
+    from ._writing import FORMATS
+
+    paths = list(dict.fromkeys(find_images(inputs)))
+    given = None if output is None else Path(output)
+    is_file = (
+        given is not None
+        and not given.is_dir()
+        and not str(output).endswith(("/", "\\"))
+    )
+    is_file = (
+        is_file
+        and given is not None
+        and (bool(given.suffix) or given == STANDARD_STREAM)
+    )
+    owners = {str(path.resolve()).casefold(): path for path in paths}
+    claimed: dict[str, Path] = {}
+    plan = {}
+    for path in paths:
+        suffix = (format or ("gif" if path.suffix.lower() == ".gif" else "png")).lower()
+        if given is None:
+            piped = path == STANDARD_STREAM
+            target = (
+                path if piped else path.with_name(f"{path.stem}{OUTPUT_MARK}.{suffix}")
+            )
+        else:
+            target = given if is_file else given / f"{path.stem}.{suffix}"
+        its_format = (format or target.suffix[1:] or suffix).lower()
+        if its_format not in FORMATS:
+            raise ValueError(
+                f"Cannot write {its_format!r}; use one of {', '.join(FORMATS)}."
+            )
+        # Some file systems ignore case.
+        name = str(target.resolve()).casefold()
+        if claimed.setdefault(name, path) != path:
+            raise ValueError(
+                f"{claimed[name]} and {path} would both be written to {target}; "
+                "rename one, or give -o a folder."
+            )
+        if owners.get(name, path) != path:
+            raise ValueError(
+                f"{path} would replace the input {target}; choose another -o."
+            )
+        plan[path] = target, its_format
+    return plan
+
+
+def _convert(
+    path: Path, format: str, colors: int, method: "WSM", max_pixels: int
+) -> tuple[bytes, dict[str, Any]]:
+    from ..pillow._frames import quantize_frames
+    from ..pillow._pixels import palette_of
+    from ._reading import read_frames
+    from ._scoring import frames_psnr
+    from ._writing import encode
+
+    source = read_frames(path, max_pixels)
+    frames = quantize_frames(source.frames, colors, method)
+    report = {
+        "colors": len(palette_of(frames[0])),
+        "psnr": frames_psnr(source.frames, frames),
+    }
+    content = encode(frames, format)
+    return content, report | {
+        "bytes_before": source.n_bytes,
+        "bytes_after": len(content),
+    }
+
+
+def _describe(report: dict[str, Any]) -> str:
+    quality = "lossless" if report["psnr"] is None else f"PSNR {report['psnr']:.1f} dB"
+    return plain(
+        f"{report['input']} -> {report['output'] or 'skipped, as it would grow'}: "
+        f"{report['colors']} colours, {quality}, "
+        f"{report['bytes_before']:,} -> {report['bytes_after']:,} bytes"
+    )
