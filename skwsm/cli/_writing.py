@@ -50,7 +50,7 @@ def _color_chunks(info: dict[Any, Any]) -> PngImagePlugin.PngInfo:
         (b"cHRM", info.get("chromaticity")),
     ):
         if values and values[0]:
-            units = [round(value * _PNG_UNITS) for value in values]
+            units = [round(value * _PNG_UNITS) for value in values if value is not None]
             chunks.add(name, struct.pack(f">{len(units)}I", *units))
     if "srgb" in info:
         chunks.add(b"sRGB", bytes([info["srgb"]]))
