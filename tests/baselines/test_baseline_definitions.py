@@ -5,9 +5,9 @@ from itertools import combinations, count
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, pdist
+
 from skwsm._core.distinct import distinct_points
 from skwsm._core.seeding import random_points
-
 from skwsm.baselines import METHODS
 
 K = 24
