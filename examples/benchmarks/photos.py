@@ -20,6 +20,14 @@ from skwsm._core.seeding import divisive
 from skwsm._core.sort_means import iterate
 from skwsm._core.threads import count_threads
 
+HEADER = [
+    "K",
+    "method",
+    "ms",
+    "speed / libimagequant's",
+    "MSE",
+    "MSE / libimagequant's",
+]
 # Repeats, then arguments of Image.quantize.
 METHODS = {
     "Pillow octree": (3, {"method": 2}),
@@ -119,31 +127,13 @@ def plot(rows, path):
     figure.savefig(path, dpi=100)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder")
-    parser.add_argument(
-        "--every", type=int, default=12, help="give slow peers every n-th image"
-    )
-    parser.add_argument("--plot", help="file for the plot of error against time")
-    args = parser.parse_args()
-    images = load_images(args.folder)
-    few = images[:: args.every]
-    print_setup()
-    header = [
-        "K",
-        "method",
-        "ms",
-        "speed / libimagequant's",
-        "MSE",
-        "MSE / libimagequant's",
-    ]
+def quick_peers(images, plot_path):
     rows = compare(images, 32, METHODS) + compare(images, 256, METHODS)
     for k in 2, 4, 8, 16:
         rows += compare(images, k, {"skwsm balanced": METHODS["skwsm balanced"]})[1:]
-    print_table(header, rows)
-    if args.plot:
-        plot(rows, args.plot)
+    print_table(HEADER, rows)
+    if plot_path:
+        plot(rows, plot_path)
     times = [stages(image) for image in images]
     print_table(
         ["stage, K=256", "ms"],
@@ -151,16 +141,19 @@ def main():
     )
     thumbnails = [image.resize((64, 64)) for image in images]
     print_table(
-        ["64 x 64, K", *header[1:]],
+        ["64 x 64, K", *HEADER[1:]],
         compare(
             thumbnails,
             16,
             {"Pillow median cut": (3, {}), "skwsm balanced": METHODS["skwsm balanced"]},
         ),
     )
+
+
+def slow_peers(few):
     against_kmeans(few)
     print_table(
-        header,
+        HEADER,
         compare(
             few[:1],
             256,
@@ -170,6 +163,25 @@ def main():
             },
         ),
     )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder")
+    parser.add_argument(
+        "--every", type=int, default=12, help="give slow peers every n-th image"
+    )
+    parser.add_argument("--plot", help="file for the plot of error against time")
+    parser.add_argument(
+        "--only", choices=["quick", "slow"], help="run one group of peers"
+    )
+    args = parser.parse_args()
+    images = load_images(args.folder)
+    print_setup()
+    if args.only != "slow":
+        quick_peers(images, args.plot)
+    if args.only != "quick":
+        slow_peers(images[:: args.every])
 
 
 if __name__ == "__main__":
