@@ -110,7 +110,7 @@ def plot(rows, path):
         if k == 256 and "," not in name:
             ax.plot(ms, error, "o", color="C3" if "skwsm" in name else "C0")
             ax.annotate(
-                name,
+                name.removeprefix("skwsm "),
                 (ms, error),
                 xytext=(0, 6),
                 textcoords="offset points",
@@ -121,7 +121,7 @@ def plot(rows, path):
         xscale="log",
         xlabel="time (ms)",
         ylabel="MSE / libimagequant's",
-        title="256 colours",
+        title="256 colours; skwsm in red",
     )
     ax.margins(0.12)
     figure.savefig(path, dpi=100)
