@@ -1,10 +1,7 @@
-"""Weighted Sort-Means as a method of Pillow's ``Image.quantize``.
+"""Weighted Sort-Means as a Pillow quantization method. Importing this registers it."""
 
-Importing this module calls `register`, as importing a Pillow plugin does.
-"""
-
-from ._hook import register, unregister
 from ._method import WSM, wsm
+from ._patch import register, unregister
 from ._save import save
 
 __all__ = ["WSM", "register", "save", "unregister", "wsm"]

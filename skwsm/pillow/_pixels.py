@@ -1,85 +1,130 @@
-"""From a Pillow image of any mode to an array of 8-bit pixels."""
+"""From a Pillow image of any mode to 8-bit pixels, and from indices to a "P" image."""
+
+from io import BytesIO
+from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from ._greys import Levels, black_and_white, is_deep_grey, read_scaled
-from ._keys import keyed_pixels, reopened
-from ._profiles import CMYK, GREY, conversion_to_srgb, profile_space
-from ._tiles import read_tiled
-
-# The mode each one is read in; the rest are read as RGB.
-_READ_AS = {
-    "1": "L",
-    "L": "L",
-    "LA": "LA",
-    "La": "LA",
-    "PA": "RGBA",
-    "RGBA": "RGBA",
-    "RGBa": "RGBA",
-}
+# np.asarray holds two copies at its peak, so larger images are read in strips of this size.
+_STRIP_PIXELS = 1 << 16
+_MAX_PIXELS_AT_ONCE = 1 << 21
+# Pillow widens 2- and 4-bit greys, but not their colour key.
+_KEY_SCALES = {"L;2": 85, "L;4": 17}
+_STALE_INFO = ("transparency", "background", "palette")
+_PROFILE_SPACE = slice(16, 20)  # where an ICC header names its colour model
 
 
-def to_pixels(image: Image.Image, levels: Levels | None = None) -> np.ndarray:
-    """Return the picture as an (H, W, C) uint8 array, which may be read-only.
-
-    The channels are grey or RGB, then straight alpha if the image has any kind of
-    transparency. `levels` overrides black and white for greys of more than 8 bits.
-    """
-    if not _has_color_key(image):
-        return _read(image, levels)
-    alpha = np.where(keyed_pixels(image), np.uint8(0), np.uint8(255))
-    return np.dstack([_read(reopened(image), levels), alpha])
-
-
-def with_channels(pixels: np.ndarray, *, color: bool, alpha: bool) -> np.ndarray:
-    """Return `pixels`, widened if need be to have colour or alpha."""
-    if color and pixels.shape[-1] < 3:
-        pixels = pixels[..., [0, 0, 0, 1][: pixels.shape[-1] + 2]]
-    if alpha and pixels.shape[-1] % 2:
-        opaque = np.full_like(pixels[..., :1], 255)
-        pixels = np.concatenate([pixels, opaque], axis=-1)
-    return pixels
-
-
-def _has_color_key(image: Image.Image) -> bool:
-    key = image.info.get("transparency")
-    if key is None:
-        return False
-    if image.mode == "P":
-        # Pillow's own methods leave the key of an RGB image on their result.
-        return isinstance(key, tuple)
-    has_no_alpha = image.mode in ("1", "L", "RGB") or is_deep_grey(image)
-    return has_no_alpha and not isinstance(key, bytes)
-
-
-def _read(image: Image.Image, levels: Levels | None) -> np.ndarray:
+def to_pixels(image: Image.Image) -> np.ndarray:
+    """Return (rows, columns, channels) uint8 pixels: grey or RGB, with alpha if any."""
+    tiles = getattr(image, "tile", None)
+    raw_mode = str(tiles[0][3]) if tiles else ""
     image.load()
-    profile = image.info.get("icc_profile")
-    space = profile_space(profile)
-    if is_deep_grey(image):
-        pixels = read_scaled(image, levels or black_and_white([image]))[..., None]
-    elif image.mode == "LAB" or (image.mode == "CMYK" and space == CMYK):
-        to_srgb = conversion_to_srgb(image.mode, profile)
-        pixels = read_tiled(image, lambda tile: _export(to_srgb(tile)))
-    else:
-        pixels = read_tiled(image, _convert_and_export)
-    if space == GREY and pixels.shape[-1] < 3:
-        # A palette is RGB, so a grey profile cannot go with it.
-        ramp = Image.frombytes("L", (256, 1), bytes(range(256)))
-        srgb_greys = _export(conversion_to_srgb("L", profile)(ramp))[0, :, 1]
-        pixels = np.dstack([srgb_greys[pixels[..., 0]], pixels[..., 1:]])
+    key = image.info.get("transparency")
+    if image.mode.startswith(("I", "F")):
+        values = np.asarray(image)[..., None]
+        return _with_key(_scaled(values, image.mode), values, key)
+    if image.mode in ("1", "L", "RGB"):
+        pixels = _array(image.convert("L") if image.mode == "1" else image)
+        if key is not None:
+            key = np.array(key)
+            if ";16" in raw_mode or key.max() > 255:
+                key = key >> 8
+            elif image.mode == "1":
+                key = 255 * (key > 0)
+            elif key.max() * _KEY_SCALES.get(raw_mode, 1) <= 255:
+                key = key * _KEY_SCALES.get(raw_mode, 1)
+        return _with_key(pixels, pixels, key)
+    if image.mode in ("LA", "RGBA"):
+        return _array(image)
+    if image.mode == "La":
+        return _array(image.convert("LA"))
+    if (
+        image.mode == "CMYK"
+        and image.info.get("icc_profile", b"")[_PROFILE_SPACE] == b"CMYK"
+    ):
+        return _array(_through_profile(image))
+    # Converting a keyed "P" image alters its palette, hence the copy.
+    return _array(
+        image.copy().convert("RGBA" if image.has_transparency_data else "RGB")
+    )
+
+
+def _through_profile(image: Image.Image) -> Image.Image:
+    from PIL import ImageCms
+
+    profile, srgb = BytesIO(image.info["icc_profile"]), ImageCms.createProfile("sRGB")
+    converted = ImageCms.profileToProfile(image, profile, srgb, outputMode="RGB")
+    assert converted is not None
+    return converted
+
+
+def _array(image: Image.Image) -> np.ndarray:
+    width, height = image.size
+    shape = height, width, len(image.getbands())
+    if width * height <= _MAX_PIXELS_AT_ONCE:
+        return np.asarray(image).reshape(shape)
+    pixels = np.empty(shape, np.uint8)
+    n_rows = max(1, _STRIP_PIXELS // width)
+    for top in range(0, height, n_rows):
+        strip = pixels[top : top + n_rows]
+        strip[:] = np.asarray(image.crop((0, top, width, top + len(strip)))).reshape(
+            strip.shape
+        )
     return pixels
 
 
-def _convert_and_export(image: Image.Image) -> np.ndarray:
-    mode = _READ_AS.get(image.mode, "RGB")
-    if image.mode == "P" and image.has_transparency_data and not _has_color_key(image):
-        # Converting writes the transparency into the palette of the image converted.
-        image, mode = image.copy(), "RGBA"
-    return _export(image if image.mode == mode else image.convert(mode))
+def _scaled(values: np.ndarray, mode: str) -> np.ndarray:
+    """Scale deep greys by the narrowest usual range that holds them, else by their own."""
+    if not np.isfinite(values).all():
+        raise ValueError("The image holds NaN or infinity; replace them first.")
+    low, high = float(values.min(initial=0)), float(values.max(initial=0))
+    usual = {"F": (1, 255, 65535), "I": (255, 65535)}.get(mode, (65535,))
+    if low == 0:
+        high = next((top for top in usual if high <= top), high)
+    return np.rint((values - low) * (255 / (high - low))).astype(np.uint8)
 
 
-def _export(image: Image.Image) -> np.ndarray:
-    shape = image.height, image.width, len(image.mode)
-    return np.frombuffer(image.tobytes(), np.uint8).reshape(shape)
+def _with_key(pixels: np.ndarray, values: np.ndarray, key: Any) -> np.ndarray:
+    if key is None:
+        return pixels
+    return np.dstack([pixels, (values != key).any(axis=-1) * np.uint8(255)])
+
+
+def palette_of(image: Image.Image) -> np.ndarray:
+    """Return a "P" image's entries as RGBA, with any transparency folded in."""
+    entries = np.array(image.getpalette("RGBA") or [], np.uint8).reshape(-1, 4)
+    key = image.info.get("transparency")
+    if isinstance(key, bytes):
+        entries[: len(key), 3] = list(key[: len(entries)])
+    elif isinstance(key, int) and key < len(entries):
+        entries[key, 3] = 0
+    return entries
+
+
+def to_image(
+    indices: np.ndarray, palette: np.ndarray, info: dict[Any, Any]
+) -> Image.Image:
+    """Return a "P" image: a lone clear entry becomes a key, other alpha an RGBA palette."""
+    image = Image.frombytes(
+        "P", indices.shape[::-1], np.ascontiguousarray(indices).data
+    )
+    image.info = {
+        name: value for name, value in info.items() if name not in _STALE_INFO
+    }
+    if (image.info.get("icc_profile") or b"")[_PROFILE_SPACE] in (
+        b"CMYK",
+        b"GRAY",
+        b"Lab ",
+    ):
+        del image.info["icc_profile"]
+    if palette.shape[1] < 3:
+        palette = palette[:, [0, 0, *range(palette.shape[1])]]
+    see_through = np.flatnonzero(palette[:, 3:] < 255)
+    if len(see_through) > 1 or palette[see_through, 3:].any():
+        image.putpalette(palette.tobytes(), "RGBA")
+        return image
+    image.putpalette(palette[:, :3].tobytes())
+    if len(see_through):
+        image.info["transparency"] = int(see_through[0])
+    return image

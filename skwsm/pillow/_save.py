@@ -1,210 +1,168 @@
-"""`save`: from images of any mode to a file that reopens as it was meant."""
+"""Writing palette images and animations so that they reopen as they were meant."""
 
-import io
-import os
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable
+from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageSequence
 
 from .._atomic import atomic_write
-from .._color.options import check_integer
-from ._document import Document, Frame
-from ._gif import write_gif
-from ._hook import apply_method, is_ours
-from ._indexed import MAX_ENTRIES, lasting_info
-from ._metadata import METADATA, fit_metadata
-from ._writers import write_bmp, write_png, write_tiff, write_webp
+from ._frames import quantize_frames
+from ._method import wsm
+from ._pixels import palette_of, to_image
 
-_WRITERS = {
-    "PNG": write_png,
-    "GIF": write_gif,
-    "WEBP": write_webp,
-    "TIFF": write_tiff,
-    "BMP": write_bmp,
-}
-_ALIASES = {"APNG": "PNG", "TIF": "TIFF"}
-# Parameters of Pillow's writers that would undo what we work out from the frames.
-_MANAGED = ("bits", "blend", "default_image", "disposal", "palette", "transparency")
-# What browsers show a frame for when it names no time.
-_DEFAULT_DURATION_MS = 100
-_MAX_LOOP = 65535
+_FORMATS = ("PNG", "GIF", "WEBP", "TIFF", "BMP")
+_CARRIED_INFO = ("icc_profile", "exif", "dpi", "loop")
+_HALF_OPAQUE = 128
 
 
 def save(
     image_or_frames: Image.Image | Iterable[Image.Image],
-    path_or_file: str | os.PathLike[str] | IO[bytes],
+    path: str | PathLike[str] | IO[bytes],
     format: str | None = None,
     **params: Any,
 ) -> None:
-    """Write a palette image or an animation so that it reopens as it was meant.
-
-    P images are written as they are. Otherwise all frames are quantized together,
-    to one palette. A path is replaced only once the new file is complete.
+    """Write a palette image or animation as PNG, APNG, GIF, lossless WebP, TIFF or BMP.
 
     Parameters
     ----------
     image_or_frames : PIL.Image.Image or iterable of them
-        An opened animation counts as all its frames.
-    path_or_file : str, path or binary file
-        Where to write.
-    format : {"PNG", "APNG", "GIF", "WEBP", "TIFF", "BMP"}, optional
-        By default, what the file name's extension says.
+        Unless all are "P" images, they are quantized to one palette of 256 colours.
+    path : path-like or binary file
+        A path is replaced atomically.
+    format : str, optional
+        Taken from the suffix by default.
     **params
-        ``colors``, ``method`` (default `wsm`) and ``dither`` are as for
-        ``Image.quantize``, and have P images quantized again too. ``duration``
-        (milliseconds, one for all frames or one each), ``loop`` (0 for ever, None
-        to play once), ``icc_profile``, ``exif``, ``dpi``, ``xmp`` and ``comment``
-        default to what ``info`` holds. The rest go to Pillow's writer.
-
-    Warns
-    -----
-    UserWarning
-        For each thing that the format cannot hold, saying what was done instead.
+        For Pillow's writer. Durations, loop count, profile, EXIF and dpi default to
+        those in the images' `info`.
 
     Examples
     --------
-    >>> import io
+    >>> import io, skwsm.pillow
     >>> from PIL import Image
-    >>> from skwsm.pillow import save
-    >>> frames = [Image.linear_gradient("L").rotate(angle) for angle in (0, 90, 180)]
     >>> file = io.BytesIO()
-    >>> save(frames, file, "GIF", colors=16, duration=200, loop=0)
+    >>> frames = [Image.new("RGB", (8, 8), color) for color in ("red", "blue")]
+    >>> skwsm.pillow.save(frames, file, "GIF", duration=100)
     >>> Image.open(file).n_frames
-    3
+    2
     """
-    format = _choose_format(format, path_or_file)
-    for name in _MANAGED:
-        if name in params:
-            raise ValueError(f"save works out {name} from the frames; drop it.")
-    images = _collect(image_or_frames, params.pop("save_all", True))
-    for more in params.pop("append_images", ()):
-        images += _collect(more, all_frames=True)
-    _check_sizes(images, format)
-    document = _compose(_in_mode_p(images, format, params), format, params)
-    params |= fit_metadata(document, format)
-    # Some writers seek and read back, which a pipe would not allow.
-    encoded = io.BytesIO()
-    _WRITERS[format](document, encoded, params)
-    if isinstance(path_or_file, str | os.PathLike):
-        with atomic_write(Path(path_or_file), overwrite=True) as file:
-            file.write(encoded.getbuffer())
+    format = _format_of(path, format)
+    frames = _read_frames(image_or_frames)
+    if not frames or any(frame.mode != "P" for frame in frames):
+        frames = quantize_frames(frames, 256, wsm)
+    info = frames[0].info
+    params = {
+        name: info[name] for name in _CARRIED_INFO if info.get(name) is not None
+    } | params
+    if len(frames) > 1 and all("duration" in frame.info for frame in frames):
+        params.setdefault("duration", [frame.info["duration"] for frame in frames])
+    prepare = {"GIF": _for_gif, "PNG": _for_png, "BMP": _for_bmp}.get(format)
+    if prepare:
+        frames = prepare(frames, params)
+    elif format == "WEBP":
+        params.setdefault("lossless", True)
+        frames = _as_rgba(frames)
+    elif any(frame.has_transparency_data for frame in frames):
+        frames = _as_rgba(frames)
+    if len(frames) > 1:
+        params |= {"save_all": True, "append_images": frames[1:]}
+    if isinstance(path, str | PathLike):
+        with atomic_write(path) as file:
+            frames[0].save(file, format, **params)
     else:
-        path_or_file.write(encoded.getvalue())
+        frames[0].save(path, format, **params)
 
 
-def _choose_format(format: str | None, target: Any) -> str:
-    is_path = isinstance(target, str | os.PathLike)
-    if not (is_path or hasattr(target, "write")):
-        raise TypeError(f"path_or_file must be a path or binary file, not {target!r}.")
-    name = os.fspath(target) if is_path else str(getattr(target, "name", ""))
-    wanted = (format or Path(name).suffix[1:]).upper()
-    wanted = _ALIASES.get(wanted, wanted)
-    if wanted not in _WRITERS:
-        problem = f"{wanted} is not a" if wanted else "The file's name gives no"
-        raise ValueError(
-            f"{problem} format for palette images; "
-            f"pass one of {', '.join(_WRITERS)} as format or extension."
+def _format_of(path: Any, format: str | None) -> str:
+    if format is None:
+        name = (
+            path if isinstance(path, str | PathLike) else str(getattr(path, "name", ""))
         )
-    return wanted
+        format = Path(name).suffix[1:]
+    format = {"APNG": "PNG", "TIF": "TIFF"}.get(format.upper(), format.upper())
+    if format not in _FORMATS:
+        raise ValueError(
+            f"Cannot write format {format!r}; use one of {', '.join(_FORMATS)}."
+        )
+    return format
 
 
-def _collect(source: Any, all_frames: bool) -> list[Image.Image]:
-    if isinstance(source, Image.Image):
-        # The further pictures in a camera's JPEG are previews, not frames.
-        animated = getattr(source, "is_animated", False) and source.format != "MPO"
-        return _frames_of(source) if animated and all_frames else [source]
-    images = []
-    for image in source if isinstance(source, Iterable) else [source]:
-        if not isinstance(image, Image.Image):
-            raise TypeError(
-                f"save takes Pillow images, not {type(image).__name__}; "
-                "convert arrays with Image.fromarray."
-            )
-        # An iterator may yield one object again and again, changing it in between.
-        images.append(image if isinstance(source, Sequence) else image.copy())
-    return images
-
-
-def _frames_of(animation: Any) -> list[Image.Image]:
-    position = animation.tell()
-    frames = []
-    try:
-        # An APNG may start with a poster that is no part of the animation.
-        first = int(animation.info.get("default_image", False))
-        for number in range(first, animation.n_frames):
-            animation.seek(number)
-            frames.append(animation.copy())
-    finally:
-        animation.seek(position)
+def _read_frames(source: Image.Image | Iterable[Image.Image]) -> list[Image.Image]:
+    # Frames are copied, since Pillow's iterator yields one object again and again.
+    if not isinstance(source, Image.Image):
+        return [frame.copy() for frame in source]
+    if not getattr(source, "is_animated", False):
+        return [source]
+    position = source.tell()
+    frames = [frame.copy() for frame in ImageSequence.Iterator(source)]
+    source.seek(position)
     return frames
 
 
-def _check_sizes(images: list[Image.Image], format: str) -> None:
-    sizes = {image.size for image in images}
-    if not sizes or any(0 in size for size in sizes):
-        raise ValueError("There is nothing to save: no frames, or one without pixels.")
-    if len(sizes) > 1 and format != "TIFF":
+def _as_rgba(frames: list[Image.Image]) -> list[Image.Image]:
+    return [Image.fromarray(palette_of(frame)[np.asarray(frame)]) for frame in frames]
+
+
+def _for_png(frames: list[Image.Image], params: dict[str, Any]) -> list[Image.Image]:
+    palette = palette_of(frames[0])
+    if any(not np.array_equal(palette_of(frame), palette) for frame in frames[1:]):
+        return _as_rgba(frames)  # APNG has room for one palette only
+    # Older Pillows miscount an RGBA palette, so alpha goes in as the chunk's own bytes.
+    alphas = palette[:, 3].tobytes().rstrip(b"\xff")
+    frames = [
+        to_image(np.asarray(frame), palette[:, :3], frame.info) for frame in frames
+    ]
+    for frame in frames:
+        for name in "blend", "disposal", "default_image":
+            frame.info.pop(name, None)
+        if alphas:
+            frame.info["transparency"] = alphas
+    return frames
+
+
+def _for_gif(frames: list[Image.Image], params: dict[str, Any]) -> list[Image.Image]:
+    palettes = [palette_of(frame) for frame in frames]
+    alphas = np.concatenate(palettes)[:, 3]
+    if ((alphas > 0) & (alphas < 255)).any():
+        warnings.warn(
+            "GIF has no partial transparency, so alpha was cut at one half; PNG keeps it.",
+            stacklevel=3,
+        )
+    transparent = bool((alphas < _HALF_OPAQUE).any())
+    # Pillow's optimiser drops keys and scrambles palettes; without disposal, frames leave trails.
+    params.setdefault("optimize", False)
+    params.setdefault("disposal", 2 if transparent else 1)
+    prepared = []
+    for number, (frame, palette) in enumerate(zip(frames, palettes, strict=True)):
+        indices, clear = np.asarray(frame), palette[:, 3] < _HALF_OPAQUE
+        if transparent and not clear.any() and len(palette) < 256:
+            palette, clear = (
+                np.vstack([palette, np.zeros_like(palette[:1])]),
+                np.r_[clear, True],
+            )
+        palette[:, 3] = 255
+        if clear.any():
+            key = int(clear.argmax())
+            indices = np.where(clear[indices], np.uint8(key), indices)
+            palette[key, 3] = 0
+            # Pillow corrupts the file if a later frame equals the first one's blank background.
+            if number and (indices == key).all():
+                palette[key, :3] = palettes[0][palettes[0][:, 3].argmin(), :3] ^ 1
+            palettes[number] = palette
+        prepared.append(to_image(indices, palette, frame.info))
+    return prepared
+
+
+def _for_bmp(frames: list[Image.Image], params: dict[str, Any]) -> list[Image.Image]:
+    palette = palette_of(frames[0])
+    if len(frames) > 1 or (palette[:, 3] < 255).any():
         raise ValueError(
-            f"The frames have sizes {sorted(sizes)}; resize or pad them to one size."
+            "BMP holds neither frames nor transparency; save as PNG or GIF."
         )
-
-
-def _in_mode_p(
-    images: list[Image.Image], format: str, params: dict[str, Any]
-) -> list[Image.Image]:
-    """Quantize where needed or asked for, taking the arguments out of `params`."""
-    asked = {name: params.pop(name) for name in ("colors", "dither") if name in params}
-    if is_ours(params.get("method")):
-        asked["method"] = params.pop("method")
-    elif "method" in params and format != "WEBP":  # there it sets the encoder's effort
-        raise TypeError(
-            f"method must be wsm, a WSM or an estimator, not {params['method']!r}."
-        )
-    if asked or any(image.mode != "P" for image in images) or _can_merge(images):
-        return apply_method(images, **asked)
-    return images
-
-
-def _can_merge(images: list[Image.Image]) -> bool:
-    """Tell whether P images have different palettes that would fit in one."""
-    if len(images) == 1:
-        return False
-    frames = [Frame.of(image) for image in images]
-    if all(np.array_equal(frame.palette, frames[0].palette) for frame in frames):
-        return False
-    used = np.concatenate([frame.used_entries() for frame in frames])
-    return len(np.unique(used, axis=0)) <= MAX_ENTRIES
-
-
-def _compose(
-    images: list[Image.Image], format: str, params: dict[str, Any]
-) -> Document:
-    """Gather frames, timing and metadata, taking overrides out of `params`."""
-    frames = [Frame.of(image) for image in images]
-    info = lasting_info(images[0])
-    info |= {name: params.pop(name) for name in METADATA if name in params}
-    loop = params.pop("loop", info.get("loop"))
-    if loop is not None:
-        loop = check_integer("loop", loop, 0, _MAX_LOOP)
-    duration = params.pop("duration", None)
-    if duration is None:
-        default = _DEFAULT_DURATION_MS if len(images) > 1 and format != "TIFF" else 0
-        duration = [image.info.get("duration", default) for image in images]
-    return Document(frames, _one_duration_each(duration, len(frames)), loop, info)
-
-
-def _one_duration_each(duration: Any, n_frames: int) -> list[float]:
-    durations = np.asarray(duration)
-    if (
-        durations.shape not in ((), (n_frames,))
-        or durations.dtype.kind not in "iuf"
-        or not (np.isfinite(durations) & (durations >= 0)).all()
-    ):
-        raise ValueError(
-            f"duration must be a number of milliseconds or a list of {n_frames}, "
-            f"none negative, not {duration!r}."
-        )
-    return np.broadcast_to(durations, n_frames).tolist()
+    # Pillow misreads a palette of exactly black then white as a 1-bit file.
+    if palette[:, :3].tolist() == [[0] * 3, [255] * 3]:
+        return [to_image(np.asarray(frames[0]), palette[[0, 1, 1]], frames[0].info)]
+    return frames
