@@ -11,7 +11,9 @@ _STRIP_PIXELS = 1 << 16
 _MAX_PIXELS_AT_ONCE = 1 << 21
 # Pillow widens 2- and 4-bit greys, but not their colour key.
 _KEY_SCALES = {"L;2": 85, "L;4": 17}
-_STALE_INFO = ("transparency", "background", "palette")
+# Resampling rings a little past the ends of a 0 to 1 float image.
+_OVERSHOOT = 0.25
+_STALE_INFO = ("transparency", "background", "palette", "compression")
 _PROFILE_SPACE = slice(16, 20)  # where an ICC header names its colour model
 
 
@@ -78,6 +80,8 @@ def _scaled(values: np.ndarray, mode: str) -> np.ndarray:
     """Scale deep greys by the narrowest usual range that holds them, else by their own."""
     if not np.isfinite(values).all():
         raise ValueError("The image holds NaN or infinity; replace them first.")
+    if mode == "F" and np.abs(values - 0.5).max(initial=0) <= 0.5 + _OVERSHOOT:
+        values = values.clip(0, 1)
     low, high = float(values.min(initial=0)), float(values.max(initial=0))
     usual = {"F": (1, 255, 65535), "I": (255, 65535)}.get(mode, (65535,))
     if low == 0:

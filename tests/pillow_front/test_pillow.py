@@ -192,3 +192,8 @@ def test_every_valid_pngsuite_file(shared_data):
         error = result * result[..., 3:] / 255 - expected * expected[..., 3:] / 255
         fits = len(np.unique(expected.reshape(-1, 4), axis=0)) <= 256
         assert np.abs(error).mean() <= (0 if fits else 5), path.name
+
+
+def test_a_float_image_that_overshoots_a_little_keeps_its_scale():
+    source = Image.fromarray(np.float32([[0, 0.2, 1.01]]))
+    assert np.asarray(wsm.quantize(source).convert("L")).tolist() == [[0, 51, 255]]
