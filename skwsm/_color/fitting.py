@@ -37,6 +37,8 @@ _STEPS_AFTER_SWAPS = 20
 # Each share is tried, and the palette with the least error is kept.
 _OPAQUE_SHARES = (0.0, 0.3, 0.7)
 _ALPHA_STEPS = 6
+# A sample of the labels is nearly always enough to show that every entry is in use.
+_SAMPLE_STEP = 16
 
 
 class Fit(NamedTuple):
@@ -147,7 +149,9 @@ def _fill_unused(data: Colors, palette: np.ndarray, n_fixed: int) -> Fit:
     while True:
         labels, errors = data.nearest(palette)
         used = np.zeros(len(palette), bool)
-        used[labels] = used[:n_fixed] = True
+        used[labels[::_SAMPLE_STEP]] = used[:n_fixed] = True
+        if not used.all():
+            used[labels] = True
         if used.all():
             return Fit(palette, labels, errors)
         n_moved = min(np.count_nonzero(~used), np.count_nonzero(errors))

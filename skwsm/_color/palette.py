@@ -1,8 +1,6 @@
 """From a histogram and the options to a palette: given, fixed, clear and fitted entries."""
 
 import warnings
-from bisect import bisect_left
-from functools import cache
 
 import numpy as np
 
@@ -39,8 +37,12 @@ def choose_palette(
     if options.palette is not None:
         palette = given
     else:
-        fixed = _fixed_entries(given, colors, histogram.weights, n_colors)
         shown = histogram.weights > 0
+        if not shown.any():
+            raise ValueError(
+                "weights and mask are zero everywhere; let at least one pixel count."
+            )
+        fixed = _fixed_entries(given, colors, n_colors)
         if has_alpha(colors):
             shown &= colors[:, -1] > 0
         if colors is histogram.rows and shown.all():
@@ -61,13 +63,9 @@ def choose_palette(
 
 
 def _fixed_entries(
-    given: np.ndarray, colors: np.ndarray, weights: np.ndarray, n_colors: int
+    given: np.ndarray, colors: np.ndarray, n_colors: int
 ) -> np.ndarray:
     """Return the user's fixed colours, then a clear entry if the image needs one."""
-    if not weights.any():
-        raise ValueError(
-            "weights and mask are zero everywhere; let at least one pixel count."
-        )
     if len(set(map(tuple, given.tolist()))) < len(given):
         raise ValueError("fixed_colors names a colour twice; list each once.")
     if len(given) > n_colors:
@@ -98,24 +96,27 @@ def _fit(
     srgb = Space("srgb", data.colors)
     shown = srgb.coordinates(data.colors).astype(np.float64)
 
-    @cache
-    def psnr(size: int) -> float:
-        fit = fit_palette(data, size, fixed, options, fit_centers)
+    def psnr(fit: Fit) -> float:
         errors = ((shown - srgb.coordinates(fit.palette)[fit.labels]) ** 2).sum(axis=1)
         mse = data.sse(errors) / (data.weights.sum() + clear_weight)
         return (
             float(10 * np.log10(full_scale(fixed.dtype) ** 2 / mse)) if mse else np.inf
         )
 
-    if psnr(n_colors) < target:
+    best = fit_palette(data, n_colors, fixed, options, fit_centers)
+    if psnr(best) < target:
         warnings.warn(
-            f"{n_colors} colours reach {psnr(n_colors):.1f} dB, short of target_psnr={target}; "
+            f"{n_colors} colours reach {psnr(best):.1f} dB, short of target_psnr={target}; "
             "allow more colours or lower the target.",
             stacklevel=5,
         )
-    else:
-        fewest = len(fixed) + (not is_opaque(fixed).any())
-        n_colors = bisect_left(
-            range(n_colors), target, lo=min(fewest, n_colors), key=psnr
-        )
-    return fit_palette(data, n_colors, fixed, options, fit_centers)
+        return best
+    low, high = len(fixed) + (not is_opaque(fixed).any()), n_colors
+    while low < high:
+        middle = (low + high) // 2
+        fit = fit_palette(data, middle, fixed, options, fit_centers)
+        if psnr(fit) >= target:
+            best, high = fit, middle
+        else:
+            low = middle + 1
+    return best

@@ -86,7 +86,9 @@ class Space:
         self.dtype = (
             np.dtype(np.float32) if exact else working_dtype(np.float64, colors)
         )
-        self._range = (min(0, colors.min()), max(self._top, colors.max()))
+        self._range = (0, self._top)
+        if self._dtype.kind != "u":
+            self._range = (min(0, colors.min()), max(self._top, colors.max()))
         self._white = np.full(self._n_tones, float(self._top))
         if self._recipe:
             self._white = np.eye(self._n_tones)[0]

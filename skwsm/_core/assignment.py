@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import frozen, kernel, subroutine, unrolled
+from .jit import kernel, subroutine, unrolled
 from .points import Points
 from .simd import (
     BLOCK,
@@ -38,6 +38,8 @@ _MIN_CHUNK_BLOCKS = 256
 _MAX_PARTIAL_SUMS = 1 << 23
 # Unpruned work (points x centres x features) in one kernel call, so that Ctrl-C is prompt.
 _WORK_PER_CALL = 1 << 31
+# Less work than this is over before a second thread has woken.
+_MIN_THREADED_WORK = 1 << 23
 # A centre is pruned only if it loses by more than rounding could explain: this many
 # units in the last place for each term of a distance.
 _SAFETY_ULPS = 16
@@ -61,48 +63,90 @@ def assign(
     distances: bool = False,
 ) -> Assignment:
     """Give each point its nearest centre, the lowest index on a tie."""
-    n_blocks, n_features, _ = points.blocks.shape
-    n_centers, dtype = len(centers), points.dtype
-    n_chunks = min(
-        n_blocks // _MIN_CHUNK_BLOCKS, _MAX_CHUNKS, _MAX_PARTIAL_SUMS // centers.size
-    )
-    n_chunks = max(n_chunks, 1)
-    labels = np.empty(n_blocks * BLOCK, np.int32)
-    squared = np.empty(n_blocks * BLOCK if distances else 0, dtype)
-    partial_sums = np.zeros((n_chunks, n_centers if sums else 0, n_features + 1))
-    partial_sse = np.empty(n_chunks)
-    margin = dtype.type(_SAFETY_ULPS * (n_features + 2) * np.finfo(dtype).eps)
-    data = points.blocks, points.block_weights, points.boxes, points.level_starts
-    targets = frozen(centers.astype(dtype, copy=False)), margin, unrolled(n_features)
-    n_lists = len(points.level_starts)
+    search = Search(points, centers, n_threads, sums=sums, distances=distances)
+    search.run()
+    return search.result()
 
-    def assign_chunks(first: int, last: int) -> None:
-        lists = (
-            np.zeros((n_lists, n_features, n_centers + GROUP), dtype),
-            np.empty((n_lists, n_centers + GROUP), np.int32),
-            np.empty(n_lists, np.intp),
-            np.empty(n_centers + GROUP, dtype),
+
+class Search:
+    """The buffers of the assignment step, so that repeating it costs one kernel call.
+
+    Attributes
+    ----------
+    centers : ndarray
+        A copy in the points' dtype, to be changed in place between runs.
+    chunk_sums, chunk_sse : ndarray
+        What the last run found in each chunk of the points.
+    """
+
+    def __init__(
+        self,
+        points: Points,
+        centers: np.ndarray,
+        n_threads: int = 1,
+        *,
+        sums: bool = True,
+        distances: bool = False,
+    ) -> None:
+        n_blocks, n_features, _ = points.blocks.shape
+        n_centers, dtype = len(centers), points.dtype
+        n_chunks = min(
+            n_blocks // _MIN_CHUNK_BLOCKS,
+            _MAX_CHUNKS,
+            _MAX_PARTIAL_SUMS // centers.size,
         )
-        _assign(
-            first,
-            last,
-            *data,
-            *targets,
-            *lists,
-            labels,
-            squared,
-            partial_sums,
-            partial_sse,
+        n_chunks = max(n_chunks, 1)
+        work = len(points) * centers.size
+        self._points = points
+        self._n_threads = n_threads if work >= _MIN_THREADED_WORK else 1
+        self._n_calls = max(self._n_threads, work // _WORK_PER_CALL)
+        self.centers = np.array(centers, dtype, order="C")
+        self._labels = np.empty(n_blocks * BLOCK, np.int32)
+        self._distances = np.empty(n_blocks * BLOCK if distances else 0, dtype)
+        self.chunk_sums = np.empty((n_chunks, n_centers if sums else 0, n_features + 1))
+        self.chunk_sse = np.empty(n_chunks)
+        self._arguments = (
+            points.blocks,
+            points.block_weights,
+            points.boxes,
+            points.level_starts,
+            self.centers,
+            dtype.type(_SAFETY_ULPS * (n_features + 2) * np.finfo(dtype).eps),
+            unrolled(n_features),
+            self._labels,
+            self._distances,
+            self.chunk_sums,
+            self.chunk_sse,
+        )
+        self._idle_lists: list[tuple[np.ndarray, ...]] = []
+
+    def run(self) -> None:
+        """Assign the points to `centers` as they now stand."""
+        run_spans(self._run_chunks, len(self.chunk_sse), self._n_calls, self._n_threads)
+
+    def result(self) -> Assignment:
+        """Return what the last run found; the next run overwrites it."""
+        return Assignment(
+            self._labels[: len(self._points)],
+            self._distances[: len(self._points)],
+            self.chunk_sums.sum(axis=0),
+            sum(self.chunk_sse.tolist()) * self._points.weight_unit,
         )
 
-    n_calls = max(n_threads, len(points) * centers.size // _WORK_PER_CALL)
-    run_spans(assign_chunks, n_chunks, n_calls, n_threads)
-    return Assignment(
-        labels[: len(points)],
-        squared[: len(points)],
-        partial_sums.sum(axis=0) if n_chunks > 1 else partial_sums[0],
-        float(partial_sse.sum()) * points.weight_unit,
-    )
+    def _run_chunks(self, first: int, last: int) -> None:
+        try:
+            lists = self._idle_lists.pop()
+        except IndexError:
+            n_lists, dtype = len(self._points.level_starts), self._points.dtype
+            length = len(self.centers) + GROUP
+            lists = (
+                np.zeros((n_lists, self._points.n_features, length), dtype),
+                np.empty((n_lists, length), np.int32),
+                np.empty(n_lists, np.intp),
+                np.empty(length, dtype),
+            )
+        _assign(first, last, *self._arguments, *lists)
+        self._idle_lists.append(lists)
 
 
 @kernel
@@ -116,14 +160,14 @@ def _assign(
     centers: np.ndarray,
     margin: float,
     unroll: tuple[int, ...],
-    candidates: np.ndarray,
-    ids: np.ndarray,
-    counts: np.ndarray,
-    to_middle: np.ndarray,
     labels: np.ndarray,
     distances: np.ndarray,
     sums: np.ndarray,
     sse: np.ndarray,
+    candidates: np.ndarray,
+    ids: np.ndarray,
+    counts: np.ndarray,
+    to_middle: np.ndarray,
 ) -> None:
     """Assign some chunks of blocks.
 
@@ -142,6 +186,9 @@ def _assign(
     for chunk in range(first_chunk, last_chunk):
         first_block = chunk * len(blocks) // len(sse)
         error = 0.0
+        chunk_size = sums.shape[1] * (n_features + 1)
+        for place in range(chunk_size):
+            poke(sums, chunk * chunk_size + place, 0)
         for block in range(first_block, (chunk + 1) * len(blocks) // len(sse)):
             level = top - 1
             if block != first_block:

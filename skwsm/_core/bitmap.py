@@ -2,9 +2,11 @@
 
 A colour's key interleaves its channels' bits (Morton order). One bit per possible key
 marks the colours present; the number of marks before a key is that colour's rank.
-"""
 
-from functools import cache
+Keys are made in a pass of their own, a strip at a time. That pass vectorises, and the
+passes that jump about in memory then know their addresses early, which makes them
+several times faster.
+"""
 
 import numpy as np
 
@@ -13,38 +15,40 @@ from .simd import count_ones, peek, poke, trailing_zeros
 from .threads import run_spans
 
 MAX_CHANNELS = 3
+STRIP = 1 << 16  # pixels whose keys stay in the cache between passes
 # Each thread fills a bitmap of its own, which pays only with this many pixels.
-_PIXELS_PER_THREAD = 1 << 17
+_PIXELS_PER_THREAD = 1 << 19
 _MAX_MARKING_THREADS = 4
-# The bit of each three-bit digit of a key that a channel supplies; green leads.
-_DIGIT_PLACE = {1: (0,), 2: (0, 1), 3: (1, 2, 0)}
-# Keys are decoded by table, this many bits at a time: whole digits for any channel count.
-_HALF_KEY_BITS = 12
-
-
-@cache
-def _key_tables(n_channels: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return tables from a channel's value to key bits, and from half a key to values."""
-    places = np.array(_DIGIT_PLACE[n_channels])[:, None]
-    values, halves = np.arange(256), np.arange(1 << _HALF_KEY_BITS)
-    encode = sum((values >> bit & 1) << (bit * n_channels + places) for bit in range(8))
-    decode = sum((halves >> (bit * n_channels + places) & 1) << bit for bit in range(8))
-    return frozen(np.asarray(encode, np.uint32)), frozen(np.asarray(decode, np.uint8).T)
+# By channel count: where a byte's bits lie once it is parted into nibbles, pairs and bits.
+_NIBBLES = (0, 0xFF, 0x0F0F, 0x00F00F)
+_PAIRS = (0, 0xFF, 0x3333, 0x0C30C3)
+_BITS = (0, 0xFF, 0x5555, 0x249249)
+# Most of a bitmap is empty, and is skipped this many words at a time.
+_WORDS_PER_LINE = 4
+# Marks are listed in batches, and the excess overwritten, to save mispredicted branches.
+_MARKS_PER_BATCH = 8
 
 
 class ColorBitmap:
-    """The distinct rows of a uint8 array, in key order, and the way from a row to its rank."""
+    """The distinct rows of a uint8 array, in key order, and the way from a row to its rank.
 
-    def __init__(self, pixels: np.ndarray, n_threads: int = 1) -> None:
+    If `pixel_keys` is given, it receives every pixel's key, ready for `rank`.
+    """
+
+    def __init__(
+        self, pixels: np.ndarray, n_threads: int, pixel_keys: np.ndarray | None
+    ) -> None:
         n_pixels, n_channels = pixels.shape
-        self._pixels = pixels = frozen(pixels)
-        self._channels = channels = (0,) * n_channels
-        self._encode, decode = _key_tables(n_channels)
+        self._pixels = frozen(pixels)
+        self._channels = (0,) * n_channels
         bitmaps = []
 
         def mark(start: int, stop: int) -> None:
             bitmap = np.zeros(256**n_channels // 64, np.int64)
-            _mark(pixels[start:stop], self._encode, bitmap, channels)
+            for first in range(start, stop, STRIP):
+                last = min(first + STRIP, stop)
+                out = None if pixel_keys is None else pixel_keys[first:last]
+                _mark(self.encode(first, last, out), bitmap)
             bitmaps.append(bitmap)
 
         n_spans = min(n_threads, n_pixels // _PIXELS_PER_THREAD, _MAX_MARKING_THREADS)
@@ -53,88 +57,100 @@ class ColorBitmap:
         for other in bitmaps:
             self._bitmap |= other
         self._marks_before = np.empty(len(self._bitmap), np.int32)
-        n_colors = _count_marks(self._bitmap, self._marks_before)
-        self.keys = np.empty(n_colors, np.uint32)
-        self.colors = np.empty((n_colors, n_channels), np.uint8)
-        _list_marks(self._bitmap, decode, self.keys, self.colors, channels)
+        keys = np.empty(_count_marks(self._bitmap) + _MARKS_PER_BATCH, np.uint32)
+        _list_marks(self._bitmap, self._marks_before, keys)
+        self.keys = keys[:-_MARKS_PER_BATCH]
+        self.colors = np.empty((len(self.keys), n_channels), np.uint8)
+        _decode(self.keys, self._channels, self.colors)
 
-    def rank(self, start: int, stop: int, out: np.ndarray) -> None:
-        """Write the ranks of pixels `start` to `stop`."""
-        pixels = self._pixels[start:stop]
-        _rank(
-            pixels, self._encode, self._bitmap, self._marks_before, out, self._channels
-        )
+    def encode(
+        self, start: int, stop: int, out: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Return the keys of pixels `start` to `stop`."""
+        keys = np.empty(stop - start, np.int32) if out is None else out
+        _encode(self._pixels[start:stop], self._channels, keys)
+        return keys
+
+    def rank(self, keys: np.ndarray) -> np.ndarray:
+        """Turn pixels' keys into their ranks, in place."""
+        _rank(keys, self._bitmap, self._marks_before)
+        return keys
 
 
 @subroutine
-def _key(
-    pixels: np.ndarray, pixel: int, encode: np.ndarray, channels: tuple[int, ...]
-) -> int:
-    key = 0
-    for channel in range(len(channels)):
-        key |= peek(
-            encode, 256 * channel + peek(pixels, pixel * len(channels) + channel)
-        )
-    return key
+def _place(channel: int, n_channels: int) -> int:
+    """Return the bit of each digit of a key that a channel supplies; green leads."""
+    return (channel + (n_channels == 3)) % n_channels
 
 
 @kernel
-def _mark(
-    pixels: np.ndarray,
-    encode: np.ndarray,
-    bitmap: np.ndarray,
-    channels: tuple[int, ...],
+def _encode(
+    pixels: np.ndarray, channels: tuple[int, ...], keys: np.ndarray
 ) -> None:
-    for pixel in range(len(pixels)):
-        key = _key(pixels, pixel, encode, channels)
+    n = len(channels)
+    for pixel in range(len(keys)):
+        key = np.int32(0)
+        for channel in range(n):
+            bits = np.int32(peek(pixels, pixel * n + channel))
+            bits = np.int32((bits | bits << 4 * (n - 1)) & _NIBBLES[n])
+            bits = np.int32((bits | bits << 2 * (n - 1)) & _PAIRS[n])
+            bits = np.int32((bits | bits << (n - 1)) & _BITS[n])
+            key = np.int32(key | bits << _place(channel, n))
+        poke(keys, pixel, key)
+
+
+@kernel
+def _decode(keys: np.ndarray, channels: tuple[int, ...], colors: np.ndarray) -> None:
+    n = len(channels)
+    for color in range(len(keys)):
+        for channel in range(n):
+            bits = np.int32(peek(keys, color) >> _place(channel, n) & _BITS[n])
+            bits = np.int32((bits | bits >> (n - 1)) & _PAIRS[n])
+            bits = np.int32((bits | bits >> 2 * (n - 1)) & _NIBBLES[n])
+            poke(colors, color * n + channel, bits | bits >> 4 * (n - 1))
+
+
+@kernel
+def _mark(keys: np.ndarray, bitmap: np.ndarray) -> None:
+    for pixel in range(len(keys)):
+        key = peek(keys, pixel)
         poke(bitmap, key >> 6, peek(bitmap, key >> 6) | 1 << (key & 63))
 
 
 @kernel
-def _count_marks(bitmap: np.ndarray, marks_before: np.ndarray) -> int:
+def _count_marks(bitmap: np.ndarray) -> int:
     count = 0
     for word in range(len(bitmap)):
-        poke(marks_before, word, count)
         count += count_ones(peek(bitmap, word))
     return count
 
 
 @kernel
-def _list_marks(
-    bitmap: np.ndarray,
-    decode: np.ndarray,
-    keys: np.ndarray,
-    colors: np.ndarray,
-    channels: tuple[int, ...],
-) -> None:
-    n_channels = len(channels)
+def _list_marks(bitmap: np.ndarray, marks_before: np.ndarray, keys: np.ndarray) -> None:
+    """List the marked keys, and fill in `marks_before` wherever a word has marks."""
     rank = 0
-    for word in range(len(bitmap)):
-        marks = peek(bitmap, word)
-        while marks:
-            poke(keys, rank, word << 6 | trailing_zeros(marks))
-            marks &= marks - 1
-            rank += 1
-    for rank in range(len(keys)):
-        low = peek(keys, rank) % (1 << _HALF_KEY_BITS) * n_channels
-        high = (peek(keys, rank) >> _HALF_KEY_BITS) * n_channels
-        for channel in range(n_channels):
-            upper = peek(decode, high + channel) << (_HALF_KEY_BITS // n_channels)
-            poke(
-                colors, rank * n_channels + channel, upper | peek(decode, low + channel)
-            )
+    for line in range(0, len(bitmap), _WORDS_PER_LINE):
+        marks = 0
+        for offset in range(_WORDS_PER_LINE):
+            marks |= peek(bitmap, line + offset)
+        if not marks:
+            continue
+        for word in range(line, line + _WORDS_PER_LINE):
+            poke(marks_before, word, rank)
+            marks = peek(bitmap, word)
+            place, rank = rank, rank + count_ones(marks)
+            while True:
+                for _ in range(_MARKS_PER_BATCH):
+                    poke(keys, place, word << 6 | trailing_zeros(marks))
+                    marks &= marks - 1
+                    place += 1
+                if place >= rank:
+                    break
 
 
 @kernel
-def _rank(
-    pixels: np.ndarray,
-    encode: np.ndarray,
-    bitmap: np.ndarray,
-    marks_before: np.ndarray,
-    ranks: np.ndarray,
-    channels: tuple[int, ...],
-) -> None:
-    for pixel in range(len(pixels)):
-        key = _key(pixels, pixel, encode, channels)
+def _rank(keys: np.ndarray, bitmap: np.ndarray, marks_before: np.ndarray) -> None:
+    for pixel in range(len(keys)):
+        key = peek(keys, pixel)
         earlier = peek(bitmap, key >> 6) & ((1 << (key & 63)) - 1)
-        poke(ranks, pixel, peek(marks_before, key >> 6) + count_ones(earlier))
+        poke(keys, pixel, peek(marks_before, key >> 6) + count_ones(earlier))

@@ -4,7 +4,7 @@ import numpy as np
 
 from .jit import frozen, kernel, subroutine
 from .points import Points
-from .simd import BLOCK, leading_zeros, load_block, peek, select, total
+from .simd import BLOCK, leading_zeros, load_block, peek, poke, select, total
 
 # With more features, a cell of the curve is too wide for its mean to stand for it.
 _MAX_FEATURES = 4
@@ -14,6 +14,8 @@ _MIN_REDUCTION = 2
 _ROUND_FACTOR = 0.6
 _KEY_BITS = 32
 _LANES = np.arange(BLOCK)
+# Squared width of a cell, by feature count and by the number of key bits that vary in it.
+_SPREADS = 4.0 ** (np.arange(_KEY_BITS + 1) / np.arange(1, _MAX_FEATURES + 1)[:, None])
 
 
 def coarsen(points: Points, n_cells: int) -> Points:
@@ -27,24 +29,25 @@ def coarsen(points: Points, n_cells: int) -> Points:
         or len(points) <= _MIN_REDUCTION * n_cells
     ):
         return points
-    # Squared width of a cell, by the number of key bits that vary in it.
-    spreads = 4.0 ** (np.arange(_KEY_BITS + 1) / points.n_features)
-    starts = np.empty((2, 2 * n_cells + 1), np.intp)
+    # A round at most doubles the cells.
+    bounds = np.empty((2, 2 * n_cells + 1), np.int32)
     n_found = _find_cells(
         frozen(points.keys),
         points.block_weights,
-        spreads,
+        _SPREADS[points.n_features - 1],
         n_cells,
         np.empty(len(points) + 1),
-        starts,
-        np.empty(starts.shape),
+        *bounds,
+        np.empty(2 * n_cells),
+        np.empty(n_cells, np.int32),
     )
-    starts = starts[0, : n_found + 1]
+    bounds[0, n_found] = len(points)
+    starts = np.sort(bounds[0, : n_found + 1])
     means, weights = np.zeros((n_found, points.n_features)), np.zeros(n_found)
     lanes = _LANES.astype(points.dtype)
     _average_cells(points.blocks, points.block_weights, starts, lanes, means, weights)
     return Points(
-        means, weights * points.weight_unit, points.dtype, points.keys[starts[:-1]]
+        means, weights * points.weight_unit, points.dtype, points.keys.take(starts[:-1])
     )
 
 
@@ -57,10 +60,10 @@ def _varying_bits(keys: np.ndarray, start: int, stop: int) -> int:
 def _likely_error(
     keys: np.ndarray, running: np.ndarray, spreads: np.ndarray, start: int, stop: int
 ) -> float:
-    if stop - start == 1:
-        return -1.0
+    """Return a cell's weight times its squared width, or -1 if it cannot be halved."""
     weight = peek(running, stop) - peek(running, start)
-    return weight * peek(spreads, _varying_bits(keys, start, stop))
+    error = weight * peek(spreads, _varying_bits(keys, start, stop))
+    return error * (stop - start > 1) - (stop - start == 1)
 
 
 @subroutine
@@ -86,38 +89,37 @@ def _find_cells(
     n_wanted: int,
     running: np.ndarray,
     starts: np.ndarray,
+    stops: np.ndarray,
     errors: np.ndarray,
+    chosen: np.ndarray,
 ) -> int:
-    """Halve cells, worst first, and leave their starts in `starts[0]`; row 1 is scratch."""
+    """Halve cells, worst first, and return their number; `starts` is left unsorted."""
     weight = running[0] = 0.0
     for point in range(len(keys)):
         weight += peek(weights, point)
-        running[point + 1] = weight
-    starts[0, 0], starts[0, 1] = 0, len(keys)
-    errors[0, 0] = worst = _likely_error(keys, running, spreads, 0, len(keys))
+        poke(running, point + 1, weight)
+    starts[0], stops[0] = 0, len(keys)
+    errors[0] = _likely_error(keys, running, spreads, 0, len(keys))
     n_cells = 1
     while n_cells < n_wanted:
-        threshold, worst = worst * _ROUND_FACTOR, 0.0
-        n_next = 0
+        worst = 0.0
         for cell in range(n_cells):
-            start, stop, error = starts[0, cell], starts[0, cell + 1], errors[0, cell]
-            if error >= threshold:
-                middle = _split_place(keys, start, stop)
-                starts[1, n_next] = start
-                errors[1, n_next] = _likely_error(keys, running, spreads, start, middle)
-                n_next += 1
-                start, error = (
-                    middle,
-                    _likely_error(keys, running, spreads, middle, stop),
-                )
-            starts[1, n_next], errors[1, n_next] = start, error
-            n_next += 1
-        n_cells = n_next
+            worst = max(worst, peek(errors, cell))
+        # Listed without a branch, which would be mispredicted for every third cell.
+        n_chosen = 0
         for cell in range(n_cells):
-            starts[0, cell], errors[0, cell] = starts[1, cell], errors[1, cell]
-            if errors[0, cell] > worst:
-                worst = errors[0, cell]
-        starts[0, n_cells] = len(keys)
+            poke(chosen, n_chosen, cell)
+            n_chosen += peek(errors, cell) >= worst * _ROUND_FACTOR
+        for place in range(n_chosen):
+            cell, new = peek(chosen, place), n_cells + place
+            start, stop = peek(starts, cell), peek(stops, cell)
+            middle = _split_place(keys, start, stop)
+            poke(stops, cell, middle)
+            poke(errors, cell, _likely_error(keys, running, spreads, start, middle))
+            poke(starts, new, middle)
+            poke(stops, new, stop)
+            poke(errors, new, _likely_error(keys, running, spreads, middle, stop))
+        n_cells += n_chosen
     return n_cells
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .bitmap import MAX_CHANNELS, ColorBitmap
+from .bitmap import MAX_CHANNELS, STRIP, ColorBitmap
 from .jit import frozen, kernel
 from .morton import sort_distinct
 from .simd import peek, poke
@@ -10,11 +10,15 @@ from .threads import run_spans
 
 # Up to this many 8-bit pixels, ranks are kept. Beyond it they are worked out again on
 # demand, a strip at a time, and memory does not grow with the image.
-_MAX_KEPT_RANKS = 1 << 22
-_STRIP = 1 << 18
-_ROWS_PER_THREAD = 1 << 17
+_MAX_KEPT_RANKS = 1 << 24
+_ROWS_PER_THREAD = 1 << 18
 # Each counting thread has counts of its own; together they stay below this many entries.
 _MAX_COUNTERS = 1 << 24
+
+# glibc returns freed memory to the system, to be faulted in again by the next image at a
+# quarter of the job's time, until it has seen a block of a job's size come and go.
+_WORKING_SET_BYTES = 24 << 20
+np.empty(_WORKING_SET_BYTES, np.uint8)
 
 
 class Histogram:
@@ -37,10 +41,11 @@ class Histogram:
         self._ranks: np.ndarray | None = None
         self._bitmap: ColorBitmap | None = None
         if rows.dtype == np.uint8 and rows.shape[1] <= MAX_CHANNELS:
-            self._bitmap = ColorBitmap(rows, n_threads)
-            self.rows, self.keys = self._bitmap.colors, self._bitmap.keys
             if len(rows) <= _MAX_KEPT_RANKS:
+                # Holds keys until `_weigh` has ranked each strip, once.
                 self._ranks = np.empty(len(rows), np.int32)
+            self._bitmap = ColorBitmap(rows, n_threads, self._ranks)
+            self.rows, self.keys = self._bitmap.colors, self._bitmap.keys
         else:
             self.rows, self.keys, self._ranks = sort_distinct(rows)
         self.weights = self._weigh(weights)
@@ -52,10 +57,10 @@ class Histogram:
         totals: list[np.ndarray] = []
 
         def tally(start: int, stop: int) -> None:
-            counting = weights is None and stop - start < 2**32
+            counting = weights is None and self._n_rows < 2**32
             total = np.zeros(len(self.rows), np.uint32 if counting else np.float64)
-            for first in range(start, stop, _STRIP):
-                last = min(first + _STRIP, stop)
+            for first in range(start, stop, STRIP):
+                last = min(first + STRIP, stop)
                 ranks = self.ranks(first, last)
                 if weights is None:
                     _count(ranks, total)
@@ -74,22 +79,19 @@ class Histogram:
             else 1
         )
         run_spans(tally, self._n_rows, n_spans, self._n_threads)
-        summed = totals.pop().astype(np.float64, copy=False)
+        summed = totals.pop()
         for total in totals:
             summed += total
-        return summed
+        return summed.astype(np.float64, copy=False)
 
     def ranks(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Return, for input rows `start` to `stop`, their places in `rows`."""
         stop = self._n_rows if stop is None else stop
-        ranks = (
-            np.empty(stop - start, np.int32)
-            if self._ranks is None
-            else self._ranks[start:stop]
-        )
-        if self._bitmap is not None:
-            self._bitmap.rank(start, stop, ranks)
-        return ranks
+        if self._ranks is None:
+            assert self._bitmap is not None
+            return self._bitmap.rank(self._bitmap.encode(start, stop))
+        kept = self._ranks[start:stop]
+        return kept if self._bitmap is None else self._bitmap.rank(kept)
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Given one value for each distinct row, return one for each input row."""
@@ -99,13 +101,15 @@ class Histogram:
         def look_up(start: int, stop: int) -> None:
             _take(values, self.ranks(start, stop), result[start:stop])
 
-        run_spans(look_up, self._n_rows, -(-self._n_rows // _STRIP), self._n_threads)
+        n_spans = -(-self._n_rows // STRIP) if self._ranks is None else self._n_threads
+        run_spans(look_up, self._n_rows, n_spans, self._n_threads)
         return result
 
 
 @kernel
 def _count(ranks: np.ndarray, counts: np.ndarray) -> None:
-    for rank in ranks:
+    for row in range(len(ranks)):
+        rank = peek(ranks, row)
         poke(counts, rank, peek(counts, rank) + 1)
 
 

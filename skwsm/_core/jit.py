@@ -40,8 +40,10 @@ def subroutine(function: Callable[..., Any]) -> Any:
 
 def frozen(array: np.ndarray) -> np.ndarray:
     """Return a contiguous read-only view, so that a kernel compiles for one layout."""
-    view = np.require(array, requirements=("C", "A", "E")).view()
-    view.flags.writeable = False
+    if not (array.flags.c_contiguous and array.flags.aligned):
+        array = array.copy()
+    view = array.view()
+    view.setflags(write=False)
     return view
 
 

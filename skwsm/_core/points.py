@@ -1,16 +1,18 @@
 """Weighted points, laid out in blocks for vector scans, under a tree of bounding boxes."""
 
 from functools import cached_property
+from itertools import accumulate
+from math import frexp
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from .jit import frozen, kernel, unrolled
-from .simd import BLOCK, FAN_OUT_BITS, highest, load_block, lowest, peek, poke
+from .simd import BLOCK, FAN_OUT_BITS, highest, load_block, lowest, maximum, peek, poke, store
 from .threads import run_spans
 
 # Fewer blocks than this are laid out before a second thread would have woken.
-_BLOCKS_PER_THREAD = 1024
+_BLOCKS_PER_THREAD = 4096
 
 
 class Points:
@@ -43,20 +45,20 @@ class Points:
         self.keys = keys
         self.dtype = np.dtype(dtype)
         self.n_features = rows.shape[1]
-        self.weight_unit = 2.0 ** max(int(np.frexp(weights.max())[1]) - 1, -1000)
+        self.weight_unit = 2.0 ** max(frexp(weights.max())[1] - 1, -1000)
 
         n_blocks = -(-len(rows) // BLOCK)
         level_sizes = [n_blocks]
         while level_sizes[-1] > 1 << FAN_OUT_BITS:
             level_sizes.append(((level_sizes[-1] - 1) >> FAN_OUT_BITS) + 1)
-        self.level_starts = np.cumsum([0, *level_sizes])
+        self.level_starts = np.array([0, *accumulate(level_sizes)])
         self.blocks = np.empty((n_blocks, self.n_features, BLOCK), dtype)
         self.block_weights = np.empty(n_blocks * BLOCK, dtype)
         self.boxes = np.empty((self.level_starts[-1], 2, self.n_features), dtype)
 
         source = (
             frozen(rows),
-            frozen(weights),
+            frozen(weights.astype(np.float64, copy=False)),
             1 / self.weight_unit,
             float(np.finfo(dtype).tiny),
         )
@@ -101,26 +103,21 @@ def _fill_blocks(
     n_features = len(unroll) or rows.shape[1]
     for block in range(first, last):
         start = block * BLOCK
-        filled = min(BLOCK, len(rows) - start)
-        for lane in range(filled):
-            weight = peek(weights, start + lane) * weight_scale
-            poke(
-                block_weights,
-                start + lane,
-                weight if weight > least_weight else least_weight,
-            )
-        for lane in range(filled, BLOCK):
-            poke(block_weights, start + lane, 0)
-        for feature in range(n_features):
-            column = (block * n_features + feature) * BLOCK
-            for lane in range(filled):
-                poke(
-                    blocks,
-                    column + lane,
-                    peek(rows, (start + lane) * n_features + feature),
-                )
-            for lane in range(filled, BLOCK):
-                poke(blocks, column + lane, peek(blocks, column + filled - 1))
+        if start + BLOCK <= len(rows):
+            # With no test in it, this loop vectorises.
+            for lane in range(BLOCK):
+                for feature in range(n_features):
+                    value = peek(rows, (start + lane) * n_features + feature)
+                    poke(blocks, start * n_features + feature * BLOCK + lane, value)
+            scaled = load_block(weights, start) * weight_scale
+            store(block_weights, start, maximum(scaled, least_weight))
+        else:
+            for lane in range(BLOCK):
+                row = min(start + lane, len(rows) - 1)
+                for feature in range(n_features):
+                    blocks[block, feature, lane] = rows[row, feature]
+                weight = max(weights[row] * weight_scale, least_weight)
+                block_weights[start + lane] = weight * (row == start + lane)
         for feature in range(n_features):
             values = load_block(blocks, (block * n_features + feature) * BLOCK)
             boxes[block, 0, feature] = lowest(values)

@@ -164,16 +164,17 @@ def loader(lanes: int) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
-    """Write a vector into an array of its own float type, or of signed integers."""
-    to_integer = isinstance(array.dtype, types.Integer)
-    if not to_integer and array.dtype != vector.dtype:
-        return None
+    """Write a vector into an array of floats or of signed integers, converting it."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
         value = args[2]
-        if to_integer:
-            lane = ir.IntType(array.dtype.bitwidth)
-            value = builder.fptosi(value, ir.VectorType(lane, vector.lanes))
+        stored = ir.VectorType(context.get_data_type(array.dtype), vector.lanes)
+        if isinstance(array.dtype, types.Integer):
+            value = builder.fptosi(value, stored)
+        elif array.dtype.bitwidth < vector.dtype.bitwidth:
+            value = builder.fptrunc(value, stored)
+        elif array.dtype.bitwidth > vector.dtype.bitwidth:
+            value = builder.fpext(value, stored)
         address = _address(context, builder, array, args[0], args[1], value.type)
         builder.store(value, address, align=1)
 

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .assignment import Assignment, assign
+from .assignment import Assignment, Search, assign
+from .jit import kernel
 from .points import Points
+from .simd import peek, poke
 
 
 class Clustering(NamedTuple):
@@ -47,36 +49,63 @@ def iterate(
     The first `n_fixed` centres stay put. With `relaxation` above 1, which only seeding
     uses, every step but the last overshoots by that factor.
     """
-    centers = centers.astype(points.dtype)
+    search = Search(points, centers, n_threads)
+    centers, sums = search.centers, np.empty(search.chunk_sums.shape[1:])
     previous_sse = np.inf
     for step in range(max_iter):
-        assignment = assign(points, centers, n_threads)
-        all_used = bool(assignment.sums[n_fixed:, -1].all())
-        if tol and all_used and previous_sse - assignment.sse <= tol * assignment.sse:
-            return centers, step, assignment
-        previous_sse = assignment.sse
-        sums = (
-            assignment.sums
-            if all_used
-            else _reseeded_sums(points, centers, n_fixed, n_threads)
-        )
-        means = cluster_means(sums, centers, n_fixed)
+        search.run()
+        sse, all_used = _total(search.chunk_sse, search.chunk_sums, n_fixed, sums)
+        if tol and all_used and previous_sse - sse <= tol * sse:
+            return centers, step, search.result()
+        previous_sse = sse
+        if not all_used:
+            sums = _reseeded_sums(points, centers, n_fixed, n_threads)
+        stride = relaxation if all_used and step + 1 < max_iter else 1.0
         # Sums are added in a fixed order, so the same labels give the very same means.
-        if (means == centers).all():
-            return centers, step + 1, assignment
-        if relaxation != 1 and all_used and step + 1 < max_iter:
-            means = centers + relaxation * (means - centers)
-        centers = means
+        if not _move(centers, sums, n_fixed, stride):
+            return centers, step + 1, search.result()
     return centers, max_iter, None
+
+
+@kernel
+def _total(
+    chunk_sse: np.ndarray, chunk_sums: np.ndarray, n_fixed: int, sums: np.ndarray
+) -> tuple[float, bool]:
+    """Add the chunks in order; return the error, and whether every free centre is used."""
+    sse = 0.0
+    for place in range(sums.size):
+        poke(sums, place, 0)
+    for chunk in range(len(chunk_sse)):
+        sse += chunk_sse[chunk]
+        for place in range(sums.size):
+            share = peek(chunk_sums, chunk * sums.size + place)
+            poke(sums, place, peek(sums, place) + share)
+    all_used = True
+    for center in range(n_fixed, len(sums)):
+        all_used &= sums[center, -1] > 0
+    return sse, all_used
+
+
+@kernel
+def _move(centers: np.ndarray, sums: np.ndarray, n_fixed: int, stride: float) -> bool:
+    """Move used, free centres `stride` times the way to their means; tell if any moved."""
+    moved = False
+    for center in range(n_fixed, len(centers)):
+        for feature in range(centers.shape[1] if sums[center, -1] > 0 else 0):
+            old = centers[center, feature]
+            centers[center, feature] = sums[center, feature] / sums[center, -1]
+            mean = centers[center, feature]
+            moved |= mean != old
+            centers[center, feature] = mean + (stride - 1) * (mean - old)
+    return moved
 
 
 def cluster_means(
     sums: np.ndarray, centers: np.ndarray, n_fixed: int = 0
 ) -> np.ndarray:
     """Return the clusters' means; fixed and empty clusters keep their centres."""
-    means = centers.copy()
-    weights = sums[n_fixed:, -1:]
-    np.divide(sums[n_fixed:, :-1], weights, out=means[n_fixed:], where=weights > 0)
+    means = np.array(centers, order="C")
+    _move(means, sums, n_fixed, 1.0)
     return means
 
 

@@ -50,7 +50,10 @@ def run_spans(
 
     The calling thread works too, and notices Ctrl-C between spans.
     """
-    n_spans = max(1, min(n_spans, n_items))
+    n_spans = min(n_spans, n_items)
+    if n_spans <= 1:
+        task(0, n_items)
+        return
     spans = list(pairwise(n_items * i // n_spans for i in range(n_spans + 1)))
 
     def work() -> None:

@@ -59,7 +59,7 @@ def test_histogram_of_a_huge_image_ranks_strips_on_demand(monkeypatch):
     pixels = data.astronaut().reshape(-1, 3)
     kept = Histogram(pixels)
     monkeypatch.setattr(histogram, "_MAX_KEPT_RANKS", 0)
-    monkeypatch.setattr(histogram, "_STRIP", 1000)
+    monkeypatch.setattr(histogram, "STRIP", 1000)
     streamed = Histogram(pixels, n_threads=2)
     assert_array_equal(streamed.weights, kept.weights)
     assert_array_equal(streamed.spread(streamed.rows[:, 1]), pixels[:, 1])
