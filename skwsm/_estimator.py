@@ -20,7 +20,7 @@ from sklearn.utils import check_array, check_random_state, check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._color.options import check_integer
-from ._core import seeding
+from ._core import sampling, seeding
 from ._core.distinct import distinct_points
 from ._core.nearest import nearest
 from ._core.sort_means import sort_means
@@ -282,9 +282,9 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
         else:
             rng = np.random.default_rng(random_state.randint(2**32, dtype=np.uint32))
             if self.init == "random":
-                centers = seeding.random_points(points, k, rng)
+                centers = sampling.random_points(points, k, rng)
             else:
-                centers = seeding.kmeans_plusplus(points, k, rng)
+                centers = sampling.kmeans_plusplus(points, k, rng)
         # Spare centres repeat earlier ones, so they lose every tie and stay unused.
         return np.resize(centers, (self.n_clusters, self.n_features_in_))
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from .._core.assignment import assign
 from .._core.coarsen import coarsen
-from .._core.seeding import DEFAULT_STAGES, Stage, divisive, relax
+from .._core.relaxation import relax
+from .._core.seeding import DEFAULT_PLAN, Plan, Stage, divisive
 from .._core.sort_means import cluster_means, iterate
 from .._core.swaps import swap_search
-from .mapping import Colors
+from .mapping import Colors, entries_in_use
 from .options import Options
 from .spaces import full_scale, is_opaque
 
@@ -18,18 +19,18 @@ FitCenters = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
 
 
 class _Effort(NamedTuple):
-    stages: tuple[Stage, ...]
+    plan: Plan
     max_iter: int  # exact iterations on all distinct colours
     tol: float
 
 
 _EFFORTS = {
-    "fast": _Effort((Stage(8, 4),), 0, 1e-3),
-    "balanced": _Effort(DEFAULT_STAGES, 2, 1e-4),
-    "best": _Effort(DEFAULT_STAGES, 100, 1e-5),
+    "fast": _Effort(Plan(1, (Stage(6, 1),), 0), 0, 1e-3),
+    "balanced": _Effort(DEFAULT_PLAN, 2, 1e-4),
+    "best": _Effort(DEFAULT_PLAN, 100, 1e-5),
 }
 # The swap search of "best": rounds, and the histogram they run on.
-_SWAP_ROUNDS = 80
+_SWAP_ROUNDS = 120
 _SWAP_CELLS_PER_COLOR = 80
 _MIN_SWAP_CELLS = 8192
 _STEPS_AFTER_SWAPS = 20
@@ -37,8 +38,6 @@ _STEPS_AFTER_SWAPS = 20
 # Each share is tried, and the palette with the least error is kept.
 _OPAQUE_SHARES = (0.0, 0.3, 0.7)
 _ALPHA_STEPS = 6
-# A sample of the labels is nearly always enough to show that every entry is in use.
-_SAMPLE_STEP = 16
 
 
 class Fit(NamedTuple):
@@ -93,7 +92,7 @@ def fit_palette(
         points,
         n_colors,
         n_threads,
-        stages=effort.stages,
+        plan=effort.plan,
         fixed=anchors if n_fixed else None,
     )
     if options.effort != "best":
@@ -148,10 +147,8 @@ def _fill_unused(data: Colors, palette: np.ndarray, n_fixed: int) -> Fit:
     """Move entries that rounding left unused or doubled onto the worst-served colours."""
     while True:
         labels, errors = data.nearest(palette)
-        used = np.zeros(len(palette), bool)
-        used[labels[::_SAMPLE_STEP]] = used[:n_fixed] = True
-        if not used.all():
-            used[labels] = True
+        used = entries_in_use(labels, len(palette))
+        used[:n_fixed] = True
         if used.all():
             return Fit(palette, labels, errors)
         n_moved = min(np.count_nonzero(~used), np.count_nonzero(errors))

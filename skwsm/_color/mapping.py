@@ -6,6 +6,9 @@ from .._core.assignment import assign
 from .._core.points import Points
 from .spaces import Space, is_opaque
 
+# This many labels nearly always show that every entry is in use.
+_LABELS_AT_ONCE = 1 << 13
+
 
 class Colors:
     """Distinct colours with positive weights, placed in a working space."""
@@ -53,3 +56,14 @@ class Colors:
     def sse(self, errors: np.ndarray) -> float:
         """Return the weighted total of per-colour errors."""
         return float((errors * self.weights).sum())
+
+
+def entries_in_use(labels: np.ndarray, n_entries: int) -> np.ndarray:
+    """Return which entries `labels` names, reading no more of it than it takes to know."""
+    used = np.zeros(n_entries, bool)
+    used[labels[:: len(labels) // _LABELS_AT_ONCE + 1]] = True
+    for start in range(0, len(labels), _LABELS_AT_ONCE):
+        if used.all():
+            break
+        used[labels[start : start + _LABELS_AT_ONCE]] = True
+    return used

@@ -62,9 +62,7 @@ def choose_palette(
     return with_channels(palette, out_channels), data, data.nearest(palette)[0]
 
 
-def _fixed_entries(
-    given: np.ndarray, colors: np.ndarray, n_colors: int
-) -> np.ndarray:
+def _fixed_entries(given: np.ndarray, colors: np.ndarray, n_colors: int) -> np.ndarray:
     """Return the user's fixed colours, then a clear entry if the image needs one."""
     if len(set(map(tuple, given.tolist()))) < len(given):
         raise ValueError("fixed_colors names a colour twice; list each once.")

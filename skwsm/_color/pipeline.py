@@ -7,6 +7,7 @@ from .._core.threads import count_threads
 from .channels import pixel_rows, pixel_weights, with_channels
 from .dither import dither
 from .fitting import FitCenters
+from .mapping import entries_in_use
 from .options import Options
 from .palette import choose_palette
 
@@ -84,8 +85,7 @@ def _drop_unused(
     indices: np.ndarray, palette: np.ndarray, options: Options
 ) -> tuple[np.ndarray, np.ndarray]:
     """Remove fitted entries that dithering happened never to choose."""
-    used = np.zeros(len(palette), bool)
-    used[Histogram(indices.reshape(-1, 1)).rows] = True
+    used = entries_in_use(indices.ravel(), len(palette))
     if options.fixed_colors is not None:
         used[: len(options.fixed_colors)] = True
     if used.all():

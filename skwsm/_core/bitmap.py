@@ -15,7 +15,7 @@ from .simd import count_ones, peek, poke, trailing_zeros
 from .threads import run_spans
 
 MAX_CHANNELS = 3
-STRIP = 1 << 16  # pixels whose keys stay in the cache between passes
+STRIP = 1 << 18  # pixels whose keys stay in the cache between passes
 # Each thread fills a bitmap of its own, which pays only with this many pixels.
 _PIXELS_PER_THREAD = 1 << 19
 _MAX_MARKING_THREADS = 4
@@ -84,9 +84,7 @@ def _place(channel: int, n_channels: int) -> int:
 
 
 @kernel
-def _encode(
-    pixels: np.ndarray, channels: tuple[int, ...], keys: np.ndarray
-) -> None:
+def _encode(pixels: np.ndarray, channels: tuple[int, ...], keys: np.ndarray) -> None:
     n = len(channels)
     for pixel in range(len(keys)):
         key = np.int32(0)

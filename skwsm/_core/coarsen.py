@@ -31,20 +31,22 @@ def coarsen(points: Points, n_cells: int) -> Points:
         return points
     # A round at most doubles the cells.
     bounds = np.empty((2, 2 * n_cells + 1), np.int32)
+    lanes = _LANES.astype(points.dtype)
     n_found = _find_cells(
         frozen(points.keys),
         points.block_weights,
         _SPREADS[points.n_features - 1],
         n_cells,
-        np.empty(len(points) + 1),
+        lanes,
+        np.empty(len(points.blocks) + 1),
         *bounds,
+        np.empty((2 * n_cells, 2)),
         np.empty(2 * n_cells),
         np.empty(n_cells, np.int32),
     )
     bounds[0, n_found] = len(points)
     starts = np.sort(bounds[0, : n_found + 1])
     means, weights = np.zeros((n_found, points.n_features)), np.zeros(n_found)
-    lanes = _LANES.astype(points.dtype)
     _average_cells(points.blocks, points.block_weights, starts, lanes, means, weights)
     return Points(
         means, weights * points.weight_unit, points.dtype, points.keys.take(starts[:-1])
@@ -58,11 +60,10 @@ def _varying_bits(keys: np.ndarray, start: int, stop: int) -> int:
 
 @subroutine
 def _likely_error(
-    keys: np.ndarray, running: np.ndarray, spreads: np.ndarray, start: int, stop: int
+    keys: np.ndarray, spreads: np.ndarray, start: int, stop: int, weight: float
 ) -> float:
     """Return a cell's weight times its squared width, or -1 if it cannot be halved."""
-    weight = peek(running, stop) - peek(running, start)
-    error = weight * peek(spreads, _varying_bits(keys, start, stop))
+    error = abs(weight) * peek(spreads, _varying_bits(keys, start, stop))
     return error * (stop - start > 1) - (stop - start == 1)
 
 
@@ -87,19 +88,24 @@ def _find_cells(
     weights: np.ndarray,
     spreads: np.ndarray,
     n_wanted: int,
+    lanes: np.ndarray,
     running: np.ndarray,
     starts: np.ndarray,
     stops: np.ndarray,
+    ends: np.ndarray,
     errors: np.ndarray,
     chosen: np.ndarray,
 ) -> int:
-    """Halve cells, worst first, and return their number; `starts` is left unsorted."""
+    """Halve cells, worst first, and return their number; `starts` is left unsorted.
+
+    `running` gets the weight before each block, `ends` that before each end of a cell.
+    """
     weight = running[0] = 0.0
-    for point in range(len(keys)):
-        weight += peek(weights, point)
-        poke(running, point + 1, weight)
-    starts[0], stops[0] = 0, len(keys)
-    errors[0] = _likely_error(keys, running, spreads, 0, len(keys))
+    for block in range(len(running) - 1):
+        weight += total(load_block(weights, block * BLOCK))
+        poke(running, block + 1, weight)
+    starts[0], stops[0], ends[0, 0], ends[0, 1] = 0, len(keys), 0, weight
+    errors[0] = _likely_error(keys, spreads, 0, len(keys), weight)
     n_cells = 1
     while n_cells < n_wanted:
         worst = 0.0
@@ -114,11 +120,18 @@ def _find_cells(
             cell, new = peek(chosen, place), n_cells + place
             start, stop = peek(starts, cell), peek(stops, cell)
             middle = _split_place(keys, start, stop)
+            earlier = load_block(lanes, 0) < middle % BLOCK
+            in_block = select(earlier, load_block(weights, middle // BLOCK * BLOCK), 0)
+            low, high = peek(ends, 2 * cell), peek(ends, 2 * cell + 1)
+            half = peek(running, middle // BLOCK) + total(in_block)
             poke(stops, cell, middle)
-            poke(errors, cell, _likely_error(keys, running, spreads, start, middle))
+            poke(ends, 2 * cell + 1, half)
+            poke(errors, cell, _likely_error(keys, spreads, start, middle, half - low))
             poke(starts, new, middle)
             poke(stops, new, stop)
-            poke(errors, new, _likely_error(keys, running, spreads, middle, stop))
+            poke(ends, 2 * new, half)
+            poke(ends, 2 * new + 1, high)
+            poke(errors, new, _likely_error(keys, spreads, middle, stop, high - half))
         n_cells += n_chosen
     return n_cells
 

@@ -26,7 +26,7 @@ def sort_distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     return rows.take(order[is_first], axis=0), keys[is_first], ranks
 
 
-def feature_bounds(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _feature_bounds(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each column's least and greatest value (NumPy is slow on narrow arrays)."""
     low, high = rows[0].astype(np.float64), rows[0].astype(np.float64)
     _widen_bounds(frozen(rows), low, high)
@@ -34,7 +34,7 @@ def feature_bounds(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _curve_order(rows: np.ndarray, refinements: int) -> tuple[np.ndarray, np.ndarray]:
-    low, high = feature_bounds(rows)
+    low, high = _feature_bounds(rows)
     extent = (
         np.maximum(high / 2 - low / 2, np.finfo(np.float64).tiny * 2.0**_KEY_BITS) * 2
     )

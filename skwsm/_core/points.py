@@ -8,7 +8,17 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .jit import frozen, kernel, unrolled
-from .simd import BLOCK, FAN_OUT_BITS, highest, load_block, lowest, maximum, peek, poke, store
+from .simd import (
+    BLOCK,
+    FAN_OUT_BITS,
+    highest,
+    load_block,
+    lowest,
+    maximum,
+    peek,
+    poke,
+    store,
+)
 from .threads import run_spans
 
 # Fewer blocks than this are laid out before a second thread would have woken.
@@ -69,7 +79,7 @@ class Points:
             min(n_threads, n_blocks // _BLOCKS_PER_THREAD),
             n_threads,
         )
-        _finish_boxes(self.boxes, self.level_starts)
+        _finish_boxes(self.boxes, self.level_starts, unrolled(self.n_features))
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -125,21 +135,29 @@ def _fill_blocks(
 
 
 @kernel
-def _finish_boxes(boxes: np.ndarray, level_starts: np.ndarray) -> None:
-    """Pass corners up the tree, turning each pair into a middle and a half-width."""
-    n_levels = len(level_starts) - 1
-    for level in range(n_levels):
-        for node in range(level_starts[level + 1] - level_starts[level]):
-            box = level_starts[level] + node
-            parent = level_starts[level + 1] + (node >> FAN_OUT_BITS)
-            first_child = node % (1 << FAN_OUT_BITS) == 0
-            for feature in range(boxes.shape[2]):
-                low, high = boxes[box, 0, feature], boxes[box, 1, feature]
-                if level + 1 < n_levels:
-                    if first_child or low < boxes[parent, 0, feature]:
-                        boxes[parent, 0, feature] = low
-                    if first_child or high > boxes[parent, 1, feature]:
-                        boxes[parent, 1, feature] = high
-                boxes[box, 0, feature] = low + (high - low) / 2
-                middle = boxes[box, 0, feature]
-                boxes[box, 1, feature] = max(high - middle, middle - low)
+def _finish_boxes(
+    boxes: np.ndarray, level_starts: np.ndarray, unroll: tuple[int, ...]
+) -> None:
+    """Pass corners up the tree, then turn each pair into a middle and a half-width."""
+    n_features = len(unroll) or boxes.shape[2]
+    width = 2 * n_features
+    for level in range(1, len(level_starts) - 1):
+        for box in range(level_starts[level], level_starts[level + 1]):
+            first = level_starts[level - 1] + (
+                box - level_starts[level] << FAN_OUT_BITS
+            )
+            last = min(first + (1 << FAN_OUT_BITS), level_starts[level])
+            for feature in range(n_features):
+                low = peek(boxes, first * width + feature)
+                high = peek(boxes, first * width + n_features + feature)
+                for child in range(first + 1, last):
+                    low = min(low, peek(boxes, child * width + feature))
+                    high = max(high, peek(boxes, child * width + n_features + feature))
+                poke(boxes, box * width + feature, low)
+                poke(boxes, box * width + n_features + feature, high)
+    for box in range(len(boxes)):
+        for place in range(box * width, box * width + n_features):
+            low, high = peek(boxes, place), peek(boxes, place + n_features)
+            poke(boxes, place, low + (high - low) / 2)
+            middle = peek(boxes, place)
+            poke(boxes, place + n_features, max(high - middle, middle - low))

@@ -6,21 +6,25 @@ import numpy as np
 
 from .assignment import assign
 from .coarsen import coarsen
-from .merge import merge
 from .points import Points
-from .sort_means import cluster_means, iterate
+from .relaxation import relax, shrink
 from .split import split
+from .swaps import swap_search
 
-# Jancey's step: moving centres this many times their Lloyd step about halves the steps needed.
-RELAXATION = 1.8
 # Splitting too far and merging back undoes early cuts that turned out badly.
 _SURPLUS_SHARE = 0.5
 _MIN_SURPLUS = 8
-_SURPLUS_STEPS = 2
+# Swap rounds matter most for small palettes, where one misplaced centre shows, and cost
+# least there. Rounds times clusters stays below this.
+_SWAP_BUDGET = 384
+# On fewer points than this, a round would take longer than the rest of the job.
+_POINTS_PER_SWAP = 8192
 # Merging takes quadratic time, and gains little beyond this many clusters.
 _MAX_MERGED = 16384
-# Small palettes get histograms as fine as this many clusters would.
-_MIN_CLUSTERS_FOR_CELLS = 64
+# Small palettes get histograms as fine as this many clusters would, if the data has
+# enough points for each that the extra work does not show.
+_MIN_CLUSTERS_FOR_CELLS = 128
+_POINTS_PER_CLUSTER = 256
 
 
 class Stage(NamedTuple):
@@ -30,7 +34,15 @@ class Stage(NamedTuple):
     n_steps: int
 
 
-DEFAULT_STAGES = (Stage(16, 8), Stage(64, 8))
+class Plan(NamedTuple):
+    """How much work seeding does."""
+
+    surplus_steps: int  # before the surplus clusters are merged away
+    stages: tuple[Stage, ...]
+    max_swaps: int  # rounds on the last stage's histogram
+
+
+DEFAULT_PLAN = Plan(2, (Stage(12, 2), Stage(40, 4)), 3)
 
 
 def coarse_levels(
@@ -38,8 +50,9 @@ def coarse_levels(
 ) -> list[Points]:
     """Return a histogram for each stage, each made from the next finer one."""
     levels = [points]
+    fewest = min(len(points) // _POINTS_PER_CLUSTER, _MIN_CLUSTERS_FOR_CELLS)
     for stage in reversed(stages):
-        n_cells = stage.cells_per_cluster * max(n_clusters, _MIN_CLUSTERS_FOR_CELLS)
+        n_cells = stage.cells_per_cluster * max(n_clusters, fewest)
         levels.append(coarsen(levels[-1], n_cells))
     return levels[:0:-1]
 
@@ -49,7 +62,7 @@ def divisive(
     n_clusters: int,
     n_threads: int = 1,
     *,
-    stages: tuple[Stage, ...] = DEFAULT_STAGES,
+    plan: Plan = DEFAULT_PLAN,
     fixed: np.ndarray | None = None,
 ) -> np.ndarray:
     """Return deterministic centres: split too far, merge back, and settle on coarse data.
@@ -59,20 +72,25 @@ def divisive(
     n_fixed = 0 if fixed is None else len(fixed)
     if len(points) == n_clusters and not n_fixed:
         return points.rows.astype(np.float64)
-    levels = coarse_levels(points, n_clusters, stages)
+    levels = coarse_levels(points, n_clusters, plan.stages)
     surplus = max(int(_SURPLUS_SHARE * n_clusters), _MIN_SURPLUS)
     if n_clusters + surplus > _MAX_MERGED:
         surplus = 0
+    n_swaps = min(
+        plan.max_swaps, _SWAP_BUDGET // n_clusters, len(points) // _POINTS_PER_SWAP
+    )
 
     def seed(n_parts: int) -> np.ndarray:
         centers = split(levels[0], min(n_parts, len(levels[0])))
         if fixed is not None:
             centers = np.concatenate([fixed, centers])
         centers = shrink(
-            levels[0], centers, n_clusters, _SURPLUS_STEPS, n_threads, n_fixed
+            levels[0], centers, n_clusters, plan.surplus_steps, n_threads, n_fixed
         )
-        for level, stage in zip(levels, stages, strict=True):
+        for level, stage in zip(levels, plan.stages, strict=True):
             centers = relax(level, centers, stage.n_steps, n_threads, n_fixed)
+        if n_swaps:
+            centers = swap_search(levels[-1], centers, n_swaps, n_threads, n_fixed)
         return centers.astype(np.float64)
 
     if points.n_features > 1:
@@ -80,69 +98,3 @@ def divisive(
     # On a line, merging leaves uneven steps that iteration is slow to even out.
     starts = seed(n_clusters + surplus), seed(n_clusters)
     return min(starts, key=lambda start: assign(levels[-1], start, sums=False).sse)
-
-
-def relax(
-    points: Points, centers: np.ndarray, n_steps: int, n_threads: int, n_fixed: int = 0
-) -> np.ndarray:
-    """Return the centres after over-relaxed steps."""
-    return iterate(
-        points, centers, n_steps, 0, n_threads, n_fixed=n_fixed, relaxation=RELAXATION
-    )[0]
-
-
-def shrink(
-    points: Points,
-    centers: np.ndarray,
-    n_clusters: int,
-    n_steps: int,
-    n_threads: int,
-    n_fixed: int = 0,
-) -> np.ndarray:
-    """Let surplus centres settle for `n_steps`, then merge them down to `n_clusters`."""
-    if len(centers) <= n_clusters:
-        return centers
-    centers = relax(points, centers, n_steps - 1, n_threads, n_fixed)
-    sums = assign(points, centers, n_threads).sums
-    return merge(
-        cluster_means(sums, centers, n_fixed), sums[:, -1], n_clusters, n_fixed
-    )
-
-
-def random_points(
-    points: Points, n_clusters: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Return the paper's start: distinct points drawn uniformly, whatever their weight."""
-    return points.take(rng.choice(len(points), n_clusters, replace=False))
-
-
-def draw(masses: np.ndarray, n_draws: int, rng: np.random.Generator) -> np.ndarray:
-    """Return indices drawn with replacement, in proportion to `masses`."""
-    running = np.cumsum(masses, dtype=np.float64)
-    drawn = np.searchsorted(running, rng.random(n_draws) * running[-1], side="right")
-    return np.minimum(drawn, len(masses) - 1)
-
-
-def kmeans_plusplus(
-    points: Points, n_clusters: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Return greedy k-means++ centres: each is the best of a few draws by weighted error."""
-    n_trials = 2 + int(np.log(n_clusters))
-    weights = points.block_weights[: len(points)]
-    closest = np.full(len(points), np.inf, points.dtype)
-    masses = weights
-    centers: list[np.ndarray] = []
-    for _ in range(n_clusters):
-        best_sse, best = np.inf, None
-        for center in points.take(draw(masses, n_trials if centers else 1, rng)):
-            distances = assign(
-                points, center[None], sums=False, distances=True
-            ).distances
-            errors = np.minimum(distances, closest, out=distances) * weights
-            sse = errors.sum(dtype=np.float64)
-            if sse < best_sse:
-                best_sse, best = sse, (center, distances, errors)
-        assert best is not None
-        center, closest, masses = best
-        centers.append(center)
-    return np.array(centers)

@@ -145,6 +145,18 @@ lowest = _reduction(_smaller)
 highest = _reduction(_larger)
 
 
+@intrinsic
+def square_root(typing: Any, vector: Any) -> Any:
+    """Take the correctly rounded square root of each lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        name = f"llvm.sqrt.v{vector.lanes}f{vector.dtype.bitwidth}"
+        kind = ir.FunctionType(args[0].type, [args[0].type])
+        return builder.call(builder.module.declare_intrinsic(name, fnty=kind), args)
+
+    return vector(vector), lower
+
+
 def loader(lanes: int) -> Any:
     """Return `load(array, offset)` for vectors of `lanes` floats, a power of two."""
 

@@ -4,16 +4,18 @@ import numpy as np
 
 from .assignment import assign
 from .points import Points
-from .seeding import draw, relax, shrink
+from .relaxation import relax, shrink
+from .sampling import draw
 
 # Rounds begin by adding this share of the centres, and fewer as successes thin out.
-_FIRST_SHARE = 0.125
+_FIRST_SHARE = 0.25
 _SHRINK_ON_FAILURE = 0.8
 _FEWEST_ADDED = 2
-_STEPS_WITH_SURPLUS = 4
-_STEPS_AFTER_MERGE = 6
-# The draws only need to vary between rounds, so a constant seed keeps runs identical.
-_SEED = 0
+_STEPS_WITH_SURPLUS = 3
+_STEPS_AFTER_MERGE = 3
+# Centres are added at even steps of the running error. Shifting the steps by the golden
+# ratio makes each round differ from all before it, with no random numbers.
+_SHIFT = (5**0.5 - 1) / 2
 
 
 def swap_search(
@@ -24,15 +26,14 @@ def swap_search(
     n_fixed: int = 0,
 ) -> np.ndarray:
     """Return centres whose error on `points` is no higher than that of `centers`."""
-    rng = np.random.default_rng(_SEED)
     n_clusters = len(centers)
     n_added = _FIRST_SHARE * n_clusters
     best = assign(points, centers, n_threads, sums=False, distances=True)
-    for _ in range(n_rounds):
+    for number in range(1, n_rounds + 1):
         errors = best.distances * points.weights
-        added = points.take(
-            np.unique(draw(errors, max(round(n_added), _FEWEST_ADDED), rng))
-        )
+        count = max(round(n_added), _FEWEST_ADDED)
+        drawn = draw(errors, (np.arange(count) + number * _SHIFT % 1) / count)
+        added = points.take(drawn[np.diff(drawn, prepend=-1) > 0])
         trial = np.concatenate([centers, added])
         trial = shrink(
             points, trial, n_clusters, _STEPS_WITH_SURPLUS, n_threads, n_fixed

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skwsm._core.distinct import distinct_points
-from skwsm._core.seeding import random_points
+from skwsm._core.sampling import random_points
 from skwsm._core.sort_means import sort_means
 
 

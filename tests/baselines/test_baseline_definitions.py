@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 from skwsm._core.distinct import distinct_points
-from skwsm._core.seeding import random_points
+from skwsm._core.sampling import random_points
 from skwsm.baselines import METHODS
 
 K = 24

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracles import brute_nearest, lloyd, paper_search, squared_distances
 from skimage import data
 
-from skwsm._core import histogram, seeding
+from skwsm._core import histogram, sampling, seeding
 from skwsm._core.assignment import assign
 from skwsm._core.coarsen import coarsen
 from skwsm._core.curve import sse_curve
@@ -118,7 +118,7 @@ def test_iteration_equals_weighted_lloyd(seed, n_features, n_centers, tol):
 
 def test_tuned_path_agrees_with_the_papers_own_loop(photo):
     points = distinct_points(photo[::3, ::3].reshape(-1, 3))[0]
-    start = seeding.random_points(points, 32, np.random.default_rng(0))
+    start = sampling.random_points(points, 32, np.random.default_rng(0))
     result = sort_means(points, start, max_iter=10, tol=0)
     centers, labels, _, _ = lloyd(
         points.rows, points.weights, start, 10, 0, paper_search
@@ -146,8 +146,8 @@ def test_every_seeding_fills_every_cluster(seed, n_features, n_rows, decades):
     k = int(rng.integers(1, len(points) + 1))
     for start in (
         seeding.divisive(points, k),
-        seeding.kmeans_plusplus(points, k, rng),
-        seeding.random_points(points, k, rng),
+        sampling.kmeans_plusplus(points, k, rng),
+        sampling.random_points(points, k, rng),
     ):
         assert len(set(sort_means(points, start, max_iter=50, tol=0).labels)) == k
 
@@ -192,7 +192,7 @@ def test_divisive_seeding_beats_random_starts_and_swaps_improve_on_it(colors):
     rng = np.random.default_rng(0)
     ours = converge(seeding.divisive(colors, 64))
     assert ours.sse < min(
-        converge(seeding.random_points(colors, 64, rng)).sse for _ in range(5)
+        converge(sampling.random_points(colors, 64, rng)).sse for _ in range(5)
     )
     assert converge(swap_search(colors, ours.centers, 30)).sse < ours.sse
 

@@ -1,0 +1,203 @@
+"""Floyd-Steinberg error diffusion, a band of rows at a time.
+
+Each row of a band runs two pixels behind the row above, so a step takes one pixel from
+every row and none of them waits for another. Bands run in alternate directions.
+"""
+
+import numpy as np
+
+from .._core.jit import kernel, subroutine
+from .._core.simd import (
+    BLOCK,
+    GROUP,
+    bits,
+    filled,
+    load_block,
+    load_group,
+    loader,
+    lowest,
+    maximum,
+    minimum,
+    peek,
+    poke,
+    select,
+    square_root,
+    store,
+    total,
+    trailing_zeros,
+)
+from .neighbours import CHANNELS, Neighbours
+
+BAND = GROUP
+_LAG = 2
+# Passing on a little less than all the error lets tiny errors die out, not build to speckle.
+_CARRIED_SHARE = 15 / 16
+# Carried error is capped at this multiple of the pixel's own error, so that a flat area
+# close to an entry gets no sparse dots of a far one, and one on an entry stays flat.
+_MAX_GROWTH = 6
+# Error does not cross a step larger than this share of the distance from black to white.
+_EDGE = 0.2
+
+# The last four steps are kept, each as planes of colours, then of errors, by channel.
+# A plane's first value is from the row above the band; the band's own rows follow.
+_KEPT_STEPS = 4
+_PLANE = BAND + 1
+_ERRORS = CHANNELS * _PLANE
+_STEP = 2 * _ERRORS
+_load_color = loader(CHANNELS)
+
+
+class Diffusion:
+    """Dithers one frame, strip by strip; every strip but the last holds whole bands."""
+
+    def __init__(self, neighbours: Neighbours, strength: float, width: int) -> None:
+        self._neighbours = neighbours
+        self._carried = np.float32(strength * _CARRIED_SHARE)
+        self._last_row = np.zeros((width, 2 * CHANNELS), np.float32)
+
+    def fill(self, indices: np.ndarray, ranks: np.ndarray, top: int) -> None:
+        """Write the indices of the strip that begins at row `top`."""
+        near = self._neighbours
+        _diffuse(
+            ranks,
+            top // BAND,
+            near.colors,
+            near.lists,
+            near.ids,
+            near.table,
+            near.reach,
+            near.centers,
+            (0,) * max(near.n_channels, 3),
+            self._carried,
+            self._last_row,
+            np.empty(_KEPT_STEPS * _STEP, np.float32),
+            np.zeros(BAND, np.float32),
+            np.empty(BAND, np.intp),
+            indices,
+        )
+
+
+@kernel
+def _diffuse(
+    ranks: np.ndarray,
+    first_band: int,
+    colors: np.ndarray,
+    lists: np.ndarray,
+    ids: np.ndarray,
+    table: np.ndarray,
+    reach: np.ndarray,
+    centers: np.ndarray,
+    channels: tuple[int, ...],
+    carried: float,
+    last_row: np.ndarray,
+    steps: np.ndarray,
+    caps: np.ndarray,
+    owns: np.ndarray,
+    indices: np.ndarray,
+) -> None:
+    height, width = ranks.shape
+    for top in range(0, height, BAND):
+        backwards = (first_band + top // BAND) % 2
+        edge, ahead = backwards * (width - 1), 1 - 2 * backwards
+        for place in range(len(steps)):
+            poke(steps, place, 0)
+        for step in range(-_LAG, width + _LAG * (BAND - 1)):
+            now = step % _KEPT_STEPS * _STEP
+            first_row = max(0, (step - width) // _LAG + 1)
+            stop_row = min(step // _LAG + 1, BAND, height - top)
+            corner, down = top * width + edge + ahead * step, width - ahead * _LAG
+            above = (edge + ahead * min(step + _LAG, width - 1)) * 2 * CHANNELS
+            for plane in range(2 * CHANNELS):
+                value = peek(last_row, above + plane) if step + _LAG < width else 0
+                poke(steps, now + plane * _PLANE, value)
+
+            # Rows that are outside the image get a cap of zero, and so pass nothing on.
+            store(caps, 0, filled(load_group(caps, 0), 0))
+            for row in range(first_row, stop_row):
+                rank = peek(ranks, corner + row * down)
+                own = peek(lists, rank)
+                for channel in range(len(channels)):
+                    value = peek(colors, rank * CHANNELS + channel)
+                    poke(steps, now + channel * _PLANE + 1 + row, value)
+                miss = _load_color(colors, rank * CHANNELS) - _load_color(
+                    centers, peek(ids, own * BLOCK) * CHANNELS
+                )
+                cap = min(peek(reach, own), _MAX_GROWTH**2 * total(miss * miss))
+                poke(caps, row, cap)
+                poke(owns, row, own)
+
+            _receive(steps, step, caps, carried, channels)
+
+            for row in range(first_row, stop_row):
+                own, here = peek(owns, row), now + 1 + row
+                distance = filled(load_block(table, 0), 0)
+                for channel in range(len(channels)):
+                    place = here + channel * _PLANE
+                    offset = load_block(table, (own * CHANNELS + channel) * BLOCK) - (
+                        peek(steps, place) + peek(steps, place + _ERRORS)
+                    )
+                    distance = (
+                        distance + offset * offset if channel else offset * offset
+                    )
+                slot = trailing_zeros(bits(distance == lowest(distance))) % BLOCK
+                entry = peek(ids, own * BLOCK + slot)
+                poke(indices, corner + row * down, entry)
+                for channel in range(len(channels)):
+                    place = here + channel * _PLANE
+                    wanted = peek(steps, place) + peek(steps, place + _ERRORS)
+                    shown = peek(centers, entry * CHANNELS + channel)
+                    poke(steps, place + _ERRORS, wanted - shown)
+
+            if stop_row == BAND:
+                column = edge + ahead * (step - _LAG * (BAND - 1))
+                for plane in range(2 * CHANNELS):
+                    value = peek(steps, now + plane * _PLANE + BAND)
+                    poke(last_row, column * 2 * CHANNELS + plane, value)
+
+
+@subroutine
+def _receive(
+    steps: np.ndarray,
+    step: int,
+    caps: np.ndarray,
+    carried: float,
+    channels: tuple[int, ...],
+) -> None:
+    """Write the error that each of this step's pixels takes from its neighbours."""
+    now = step % _KEPT_STEPS * _STEP + 1
+    behind = (step - 1) % _KEPT_STEPS * _STEP + 1
+    above_ahead = behind - 1
+    above = (step - 2) % _KEPT_STEPS * _STEP
+    above_behind = (step - 3) % _KEPT_STEPS * _STEP
+    from_behind = _share(steps, now, behind, carried * 7 / 16, channels)
+    from_above_ahead = _share(steps, now, above_ahead, carried * 3 / 16, channels)
+    from_above = _share(steps, now, above, carried * 5 / 16, channels)
+    from_above_behind = _share(steps, now, above_behind, carried / 16, channels)
+    size = filled(from_behind, 0)
+    for channel in range(len(channels)):
+        plane = _ERRORS + channel * _PLANE
+        error = (
+            load_group(steps, above_behind + plane) * from_above_behind
+            + load_group(steps, above + plane) * from_above
+            + load_group(steps, above_ahead + plane) * from_above_ahead
+            + load_group(steps, behind + plane) * from_behind
+        )
+        store(steps, now + plane, error)
+        size = size + error * error
+    scale = square_root(minimum(load_group(caps, 0) / maximum(size, 1e-30), 1))
+    for channel in range(len(channels)):
+        place = now + _ERRORS + channel * _PLANE
+        store(steps, place, load_group(steps, place) * scale)
+
+
+@subroutine
+def _share(
+    steps: np.ndarray, now: int, source: int, share: float, channels: tuple[int, ...]
+) -> object:
+    """Return `share` for each row, or zero where an edge parts it from `source`."""
+    size = filled(load_group(steps, 0), 0)
+    for channel in range(len(channels)):
+        plane = channel * _PLANE
+        jump = load_group(steps, source + plane) - load_group(steps, now + plane)
+        size = size + jump * jump
+    return select(size < _EDGE**2, filled(size, share), 0)

@@ -1,0 +1,81 @@
+"""What a dither chooses among: the entries closest to each colour's own nearest entry.
+
+This is sort-means' sorted list of neighbouring centres, cut to one vector.
+"""
+
+import numpy as np
+
+from .._core.jit import frozen
+from .._core.simd import BLOCK
+from .mapping import Colors
+from .spaces import is_opaque
+
+CHANNELS = 4  # colours are padded to one short vector
+# Carried error is capped at the distance to this neighbour, so it cannot run away.
+_REACH_NEIGHBOUR = 6
+_ENTRIES_AT_ONCE = 256
+
+
+class Neighbours:
+    """Colours and palette on a scale where black to white is 1, with lists of entries.
+
+    Attributes
+    ----------
+    colors, centers : ndarray of shape (n, CHANNELS)
+    lists : ndarray of shape (n_colors,)
+        The list that each colour chooses from.
+    ids : ndarray of shape (n_lists, BLOCK)
+        Each list's entries, nearest first; `table` has their coordinates by channel.
+    reach : ndarray of shape (n_lists,)
+        The largest squared error that a colour of each list may carry.
+    """
+
+    def __init__(self, data: Colors, labels: np.ndarray, palette: np.ndarray) -> None:
+        self.n_channels = data.colors.shape[1]
+        if self.n_channels > CHANNELS:
+            raise ValueError(
+                f"dither needs at most {CHANNELS} channels; leave it out for this image."
+            )
+        centers = data.space.coordinates(palette)
+        origin = centers[0].astype(data.space.dtype)
+        # Floats and wide integers may fill far more, or less, than their nominal range.
+        unit = data.space.black_to_white
+        if palette.dtype != np.uint8:
+            extent = np.ptp(centers.astype(np.float64), axis=0)
+            unit = float(np.linalg.norm(extent)) or unit
+        self.colors = _padded(data.coordinates, origin, unit)
+        self.centers = _padded(centers, origin, unit)
+        self.lists = labels
+        self.ids, self.reach = _closest(self.centers, np.arange(len(palette)))
+        opaque = is_opaque(palette)
+        if opaque.any() and not opaque.all():
+            # Opaque pixels get a second set of lists, of opaque entries only.
+            ids, reach = _closest(self.centers, np.flatnonzero(opaque))
+            self.ids = np.concatenate([self.ids, ids])
+            self.reach = np.concatenate([self.reach, reach])
+            self.lists = (labels + len(palette) * data.opaque).astype(np.int32)
+        self.table = frozen(self.centers[self.ids].transpose(0, 2, 1))
+
+
+def _padded(coordinates: np.ndarray, origin: np.ndarray, unit: float) -> np.ndarray:
+    padded = np.zeros((len(coordinates), CHANNELS), np.float32)
+    for channel, start in enumerate(origin):
+        offsets = np.subtract(coordinates[:, channel], start, dtype=origin.dtype)
+        padded[:, channel] = offsets / unit
+    return padded
+
+
+def _closest(centers: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each entry's closest allowed entries, nearest first, and its squared reach."""
+    ids = np.empty((len(centers), BLOCK), np.int32)
+    reach = np.empty(len(centers), np.float32)
+    slots = np.minimum(np.arange(BLOCK), len(allowed) - 1)
+    for start in range(0, len(centers), _ENTRIES_AT_ONCE):
+        part = slice(start, start + _ENTRIES_AT_ONCE)
+        distances = sum((axis[part, None] - axis[allowed]) ** 2 for axis in centers.T)
+        # A distance's bits sort as it does, and a plain sort is the quickest.
+        packed = np.asarray(distances).view(np.int32).astype(np.int64) << 32 | allowed
+        packed = np.sort(packed, axis=1)[:, slots]
+        ids[part] = packed & 0xFFFFFFFF
+        reach[part].view(np.int32)[:] = packed[:, _REACH_NEIGHBOUR] >> 32
+    return ids, reach

@@ -1,0 +1,38 @@
+"""The moves that seeding is made of: over-relaxed steps, and shedding surplus centres."""
+
+import numpy as np
+
+from .assignment import assign
+from .merge import merge
+from .points import Points
+from .sort_means import cluster_means, iterate
+
+# Jancey's step: moving centres this many times their Lloyd step about halves the steps needed.
+_RELAXATION = 1.8
+
+
+def relax(
+    points: Points, centers: np.ndarray, n_steps: int, n_threads: int, n_fixed: int = 0
+) -> np.ndarray:
+    """Return the centres after over-relaxed steps."""
+    return iterate(
+        points, centers, n_steps, 0, n_threads, n_fixed=n_fixed, relaxation=_RELAXATION
+    )[0]
+
+
+def shrink(
+    points: Points,
+    centers: np.ndarray,
+    n_clusters: int,
+    n_steps: int,
+    n_threads: int,
+    n_fixed: int = 0,
+) -> np.ndarray:
+    """Let surplus centres settle for `n_steps`, then merge them down to `n_clusters`."""
+    if len(centers) <= n_clusters:
+        return centers
+    centers = relax(points, centers, n_steps - 1, n_threads, n_fixed)
+    sums = assign(points, centers, n_threads).sums
+    return merge(
+        cluster_means(sums, centers, n_fixed), sums[:, -1], n_clusters, n_fixed
+    )
