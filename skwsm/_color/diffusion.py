@@ -8,22 +8,21 @@ import numpy as np
 
 from .._core.jit import kernel, subroutine
 from .._core.simd import (
-    BLOCK,
+    LIST_LENGTH,
     GROUP,
     bits,
     filled,
-    load_block,
     load_group,
-    loader,
+    load_list,
     lowest,
     maximum,
     minimum,
     peek,
     poke,
+    prefetch,
     select,
     square_root,
     store,
-    total,
     trailing_zeros,
 )
 from .neighbours import CHANNELS, Neighbours
@@ -44,7 +43,7 @@ _KEPT_STEPS = 4
 _PLANE = BAND + 1
 _ERRORS = CHANNELS * _PLANE
 _STEP = 2 * _ERRORS
-_load_color = loader(CHANNELS)
+_LOOKAHEAD = 4  # steps by which a pixel's colour is fetched early
 
 
 class Diffusion:
@@ -71,7 +70,7 @@ class Diffusion:
             self._carried,
             self._last_row,
             np.empty(_KEPT_STEPS * _STEP, np.float32),
-            np.zeros(BAND, np.float32),
+            np.zeros((1 + CHANNELS) * BAND, np.float32),
             np.empty(BAND, np.intp),
             indices,
         )
@@ -91,11 +90,13 @@ def _diffuse(
     carried: float,
     last_row: np.ndarray,
     steps: np.ndarray,
-    caps: np.ndarray,
-    owns: np.ndarray,
+    limits: np.ndarray,
+    choices: np.ndarray,
     indices: np.ndarray,
 ) -> None:
+    """Dither a strip. `limits` holds each row's reach, then its nearest entry by channel."""
     height, width = ranks.shape
+    last = ranks.size - 1
     for top in range(0, height, BAND):
         backwards = (first_band + top // BAND) % 2
         edge, ahead = backwards * (width - 1), 1 - 2 * backwards
@@ -111,42 +112,48 @@ def _diffuse(
                 value = peek(last_row, above + plane) if step + _LAG < width else 0
                 poke(steps, now + plane * _PLANE, value)
 
-            # Rows that are outside the image get a cap of zero, and so pass nothing on.
-            store(caps, 0, filled(load_group(caps, 0), 0))
             for row in range(first_row, stop_row):
-                rank = peek(ranks, corner + row * down)
+                pixel = corner + row * down
+                coming = peek(ranks, min(max(pixel + ahead * _LOOKAHEAD, 0), last))
+                prefetch(colors, coming * CHANNELS)
+                prefetch(lists, coming)
+                rank = peek(ranks, pixel)
                 own = peek(lists, rank)
                 for channel in range(len(channels)):
                     value = peek(colors, rank * CHANNELS + channel)
                     poke(steps, now + channel * _PLANE + 1 + row, value)
-                miss = _load_color(colors, rank * CHANNELS) - _load_color(
-                    centers, peek(ids, own * BLOCK) * CHANNELS
-                )
-                cap = min(peek(reach, own), _MAX_GROWTH**2 * total(miss * miss))
-                poke(caps, row, cap)
-                poke(owns, row, own)
+                    entry = peek(table, (own * CHANNELS + channel) * LIST_LENGTH)
+                    poke(limits, (1 + channel) * BAND + row, entry)
+                poke(limits, row, peek(reach, own))
+                poke(choices, row, own)
 
-            _receive(steps, step, caps, carried, channels)
+            _receive(steps, step, limits, carried, channels)
 
+            # Two loops, as the processor overlaps more rows of a short one.
             for row in range(first_row, stop_row):
-                own, here = peek(owns, row), now + 1 + row
-                distance = filled(load_block(table, 0), 0)
-                for channel in range(len(channels)):
-                    place = here + channel * _PLANE
-                    offset = load_block(table, (own * CHANNELS + channel) * BLOCK) - (
-                        peek(steps, place) + peek(steps, place + _ERRORS)
-                    )
-                    distance = (
-                        distance + offset * offset if channel else offset * offset
-                    )
-                slot = trailing_zeros(bits(distance == lowest(distance))) % BLOCK
-                entry = peek(ids, own * BLOCK + slot)
+                own, wanted = peek(choices, row), now + _ERRORS + 1 + row
+                offset = load_list(table, own * CHANNELS * LIST_LENGTH) - peek(
+                    steps, wanted
+                )
+                distance = offset * offset
+                for channel in range(1, len(channels)):
+                    options = load_list(table, (own * CHANNELS + channel) * LIST_LENGTH)
+                    offset = options - peek(steps, wanted + channel * _PLANE)
+                    distance = distance + offset * offset
+                slot = trailing_zeros(bits(distance == lowest(distance))) % LIST_LENGTH
+                poke(choices, row, own * LIST_LENGTH + slot)
+            for row in range(first_row, stop_row):
+                entry = peek(ids, peek(choices, row))
                 poke(indices, corner + row * down, entry)
                 for channel in range(len(channels)):
-                    place = here + channel * _PLANE
-                    wanted = peek(steps, place) + peek(steps, place + _ERRORS)
+                    place = now + _ERRORS + channel * _PLANE + 1 + row
                     shown = peek(centers, entry * CHANNELS + channel)
-                    poke(steps, place + _ERRORS, wanted - shown)
+                    poke(steps, place, peek(steps, place) - shown)
+            # Rows that are outside the image pass nothing on.
+            for row in range(BAND if stop_row - first_row < BAND else 0):
+                if not first_row <= row < stop_row:
+                    for channel in range(len(channels)):
+                        poke(steps, now + _ERRORS + channel * _PLANE + 1 + row, 0)
 
             if stop_row == BAND:
                 column = edge + ahead * (step - _LAG * (BAND - 1))
@@ -159,11 +166,11 @@ def _diffuse(
 def _receive(
     steps: np.ndarray,
     step: int,
-    caps: np.ndarray,
+    limits: np.ndarray,
     carried: float,
     channels: tuple[int, ...],
 ) -> None:
-    """Write the error that each of this step's pixels takes from its neighbours."""
+    """Write, in the planes of errors, each pixel's colour plus the error it receives."""
     now = step % _KEPT_STEPS * _STEP + 1
     behind = (step - 1) % _KEPT_STEPS * _STEP + 1
     above_ahead = behind - 1
@@ -173,7 +180,7 @@ def _receive(
     from_above_ahead = _share(steps, now, above_ahead, carried * 3 / 16, channels)
     from_above = _share(steps, now, above, carried * 5 / 16, channels)
     from_above_behind = _share(steps, now, above_behind, carried / 16, channels)
-    size = filled(from_behind, 0)
+    size = own_size = filled(from_behind, 0)
     for channel in range(len(channels)):
         plane = _ERRORS + channel * _PLANE
         error = (
@@ -184,10 +191,15 @@ def _receive(
         )
         store(steps, now + plane, error)
         size = size + error * error
-    scale = square_root(minimum(load_group(caps, 0) / maximum(size, 1e-30), 1))
+        color = load_group(steps, now + channel * _PLANE)
+        miss = color - load_group(limits, (1 + channel) * BAND)
+        own_size = own_size + miss * miss
+    cap = minimum(own_size * _MAX_GROWTH**2, load_group(limits, 0))
+    scale = square_root(minimum(cap / maximum(size, 1e-30), 1))
     for channel in range(len(channels)):
-        place = now + _ERRORS + channel * _PLANE
-        store(steps, place, load_group(steps, place) * scale)
+        place = now + channel * _PLANE
+        error = load_group(steps, place + _ERRORS) * scale
+        store(steps, place + _ERRORS, load_group(steps, place) + error)
 
 
 @subroutine

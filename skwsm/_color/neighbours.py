@@ -6,7 +6,7 @@ This is sort-means' sorted list of neighbouring centres, cut to one vector.
 import numpy as np
 
 from .._core.jit import frozen
-from .._core.simd import BLOCK
+from .._core.simd import LIST_LENGTH
 from .mapping import Colors
 from .spaces import is_opaque
 
@@ -24,7 +24,7 @@ class Neighbours:
     colors, centers : ndarray of shape (n, CHANNELS)
     lists : ndarray of shape (n_colors,)
         The list that each colour chooses from.
-    ids : ndarray of shape (n_lists, BLOCK)
+    ids : ndarray of shape (n_lists, LIST_LENGTH)
         Each list's entries, nearest first; `table` has their coordinates by channel.
     reach : ndarray of shape (n_lists,)
         The largest squared error that a colour of each list may carry.
@@ -67,9 +67,9 @@ def _padded(coordinates: np.ndarray, origin: np.ndarray, unit: float) -> np.ndar
 
 def _closest(centers: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each entry's closest allowed entries, nearest first, and its squared reach."""
-    ids = np.empty((len(centers), BLOCK), np.int32)
+    ids = np.empty((len(centers), LIST_LENGTH), np.int32)
     reach = np.empty(len(centers), np.float32)
-    slots = np.minimum(np.arange(BLOCK), len(allowed) - 1)
+    slots = np.minimum(np.arange(LIST_LENGTH), len(allowed) - 1)
     for start in range(0, len(centers), _ENTRIES_AT_ONCE):
         part = slice(start, start + _ENTRIES_AT_ONCE)
         distances = sum((axis[part, None] - axis[allowed]) ** 2 for axis in centers.T)

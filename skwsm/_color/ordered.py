@@ -4,10 +4,10 @@ import numpy as np
 
 from .._core.jit import kernel
 from .._core.simd import (
-    BLOCK,
+    LIST_LENGTH,
     bits,
     filled,
-    load_block,
+    load_list,
     lowest,
     maximum,
     minimum,
@@ -66,17 +66,18 @@ def _find_partners(
     """Find the entry that best mixes with each colour's nearest, and its share of the mix."""
     for color in range(len(colors)):
         own = lists[color]
-        along = length = filled(load_block(table, 0), 0)
+        along = length = filled(load_list(table, 0), 0)
         for lane in range(CHANNELS):
             step = (
-                load_block(table, (own * CHANNELS + lane) * BLOCK) - table[own, lane, 0]
+                load_list(table, (own * CHANNELS + lane) * LIST_LENGTH)
+                - table[own, lane, 0]
             )
             along = along + step * (colors[color, lane] - table[own, lane, 0])
             length = length + step * step
         share = minimum(maximum(along / maximum(length, 1e-30), 0), 0.5)
         change = share * (length * share - along - along)
         change = change + (share - share * share) * length * _GRAIN_COST
-        slot = trailing_zeros(bits(change == lowest(change))) % BLOCK
+        slot = trailing_zeros(bits(change == lowest(change))) % LIST_LENGTH
         pairs[color, 1] = ids[own, slot]
         shares[color] = lowest(select(change == lowest(change), share, 1))
 

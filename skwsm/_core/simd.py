@@ -260,9 +260,25 @@ def poke(typing: Any, array: Any, offset: Any, value: Any) -> Any:
     return types.void(array, types.intp, array.dtype), lower
 
 
+@intrinsic
+def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+    """Start bringing one element into the cache."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, array, args[0], args[1], ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        read, keep, data = _INT32(0), _INT32(3), _INT32(1)
+        builder.call(function, [address, read, keep, data])
+
+    return types.void(array, types.intp), lower
+
+
 # Kernels in several files compile these sizes in, so they live under the cache's checksum.
 BLOCK = 32  # points that share one list of candidate centres
 GROUP = 8  # centres tested at once
 FAN_OUT_BITS = 3  # each box of the tree holds 2**3 boxes of the level below
+LIST_LENGTH = 16  # entries that a dither chooses among
 load_block = loader(BLOCK)
 load_group = loader(GROUP)
+load_list = loader(LIST_LENGTH)
