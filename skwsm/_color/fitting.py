@@ -9,7 +9,7 @@ from .._core.assignment import assign
 from .._core.coarsen import coarsen
 from .._core.relaxation import relax
 from .._core.seeding import DEFAULT_PLAN, Plan, Stage, divisive
-from .._core.sort_means import cluster_means, iterate
+from .._core.sort_means import iterate
 from .._core.swaps import swap_search
 from .mapping import Colors, entries_in_use
 from .options import Options
@@ -113,31 +113,26 @@ def _finish(data: Colors, centers: np.ndarray, fixed: np.ndarray) -> Fit:
     labels = assign(data.points, centers, data.n_threads, sums=False).labels
     total = np.bincount(labels, data.weights, len(palette))
     opaque = np.bincount(labels, data.weights * data.opaque, len(palette))
-    fits = []
+    fits: dict[bytes, Fit] = {}
     for share in _OPAQUE_SHARES:
         pinned = opaque > share * total
         pinned[: len(fixed)] = False
         if not pinned.any() and not is_opaque(fixed).any():
             pinned[len(fixed) + opaque[len(fixed) :].argmax()] = True
-        fits.append(
-            _fill_unused(data, _settle(data, palette, pinned, len(fixed)), len(fixed))
-        )
-    return min(fits, key=lambda fit: data.sse(fit.errors))
+        if pinned.tobytes() not in fits:
+            settled = _settle(data, palette, pinned, len(fixed))
+            fits[pinned.tobytes()] = _fill_unused(data, settled, len(fixed))
+    return min(fits.values(), key=lambda fit: data.sse(fit.errors))
 
 
 def _settle(
     data: Colors, palette: np.ndarray, pinned: np.ndarray, n_fixed: int
 ) -> np.ndarray:
     """Take Lloyd steps in which the `pinned` entries are held at full opacity."""
-    moments = [*(data.weights * column for column in data.coordinates.T), data.weights]
     palette = palette.copy()
     palette[pinned, -1] = full_scale(palette.dtype)
     for _ in range(_ALPHA_STEPS):
-        labels = data.nearest(palette)[0]
-        sums = np.column_stack(
-            [np.bincount(labels, moment, len(palette)) for moment in moments]
-        )
-        centers = cluster_means(sums, data.space.coordinates(palette))
+        centers = data.means(palette)
         centers[pinned, -1] = data.space.black_to_white / 2
         palette[n_fixed:] = data.space.colors(centers[n_fixed:])
     return palette

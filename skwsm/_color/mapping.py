@@ -1,9 +1,13 @@
 """Exact mapping of distinct colours to a palette, keeping opaque colours opaque."""
 
+from collections.abc import Iterator
+from functools import cached_property
+
 import numpy as np
 
 from .._core.assignment import assign
 from .._core.points import Points
+from .._core.sort_means import cluster_means
 from .spaces import Space, is_opaque
 
 # This many labels nearly always show that every entry is in use.
@@ -26,32 +30,52 @@ class Colors:
         self.coordinates = coordinates = space.coordinates(colors)
         self.points = Points(coordinates, weights, space.dtype, keys, n_threads)
         self.opaque = is_opaque(colors)
-        self._opaque_points = None
-        if space.alpha and self.opaque.any():
-            self._opaque_points = Points(
-                coordinates[self.opaque], weights[self.opaque], space.dtype
-            )
 
     def nearest(self, palette: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each colour's entry and squared error; opaque colours take opaque entries."""
-        centers = self.space.coordinates(palette)
-        labels, errors, _, _ = assign(
-            self.points, centers, self.n_threads, sums=False, distances=True
-        )
-        allowed = np.flatnonzero(is_opaque(palette))
-        if self._opaque_points is not None and 0 < len(allowed) < len(palette):
-            found = assign(
-                self._opaque_points,
-                centers[allowed],
-                self.n_threads,
-                sums=False,
-                distances=True,
-            )
-            labels[self.opaque], errors[self.opaque] = (
-                allowed[found.labels],
+        labels = np.empty(len(self.colors), np.int32)
+        errors = np.empty(len(self.colors), self.space.dtype)
+        for members, points, entries, centers in self._choices(palette):
+            found = assign(points, centers, self.n_threads, sums=False, distances=True)
+            if points is self.points:
+                return found.labels, found.distances
+            labels[members], errors[members] = (
+                entries.take(found.labels),
                 found.distances,
             )
         return labels, errors
+
+    def means(self, palette: np.ndarray) -> np.ndarray:
+        """Return the mean position of the colours that `nearest` gives each entry."""
+        sums = np.zeros((len(palette), self.points.n_features + 1))
+        for _, points, entries, centers in self._choices(palette):
+            unit = points.weight_unit / self.points.weight_unit
+            sums[entries] += assign(points, centers, self.n_threads).sums * unit
+        return cluster_means(sums, self.space.coordinates(palette))
+
+    def _choices(
+        self, palette: np.ndarray
+    ) -> Iterator[tuple[np.ndarray | slice, Points, np.ndarray, np.ndarray]]:
+        """Yield groups of colours, as points, with the entries open to them, as centres."""
+        centers, every = self.space.coordinates(palette), np.arange(len(palette))
+        opaque = every[is_opaque(palette)]
+        if len(opaque) in (0, len(palette)) or not self.opaque.any():
+            yield slice(None), self.points, every, centers
+            return
+        for (members, points), entries in zip(
+            self._groups, (opaque, every), strict=False
+        ):
+            yield members, points, entries, centers[entries]
+
+    @cached_property
+    def _groups(self) -> list[tuple[np.ndarray, Points]]:
+        """The opaque colours, then the others if there are any."""
+        groups = np.flatnonzero(self.opaque), np.flatnonzero(~self.opaque)
+        return [
+            (m, Points(self.coordinates.take(m, 0), self.weights[m], self.space.dtype))
+            for m in groups
+            if len(m)
+        ]
 
     def sse(self, errors: np.ndarray) -> float:
         """Return the weighted total of per-colour errors."""

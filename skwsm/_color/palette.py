@@ -52,7 +52,9 @@ def choose_palette(
         palette = fixed
         if shown.any():
             # Tabulated afresh, so that colours left out have no effect, even on the order.
-            kept = Histogram(colors[shown], histogram.weights[shown], n_threads)
+            kept = Histogram(
+                colors.compress(shown, 0), histogram.weights[shown], n_threads
+            )
             data = place(kept.rows, kept.weights, kept.keys)
             clear_weight = float(histogram.weights[~shown].sum())
             palette = _fit(

@@ -101,10 +101,15 @@ class Space:
             tones = self._perceptual(tones)
         if not self.alpha:
             return tones
-        opacity = colors[:, -1:].astype(np.float64) / self._top
-        return np.hstack(
-            [opacity * (tones - self._white / 2), opacity * self.black_to_white / 2]
-        )
+        # A channel at a time, since NumPy is slow along short rows.
+        opacity = colors[:, -1].astype(np.float64) / self._top
+        positions = np.empty(colors.shape)
+        for tone, white in enumerate(self._white):
+            positions[:, tone] = opacity * (
+                tones[:, tone].astype(np.float64) - white / 2
+            )
+        positions[:, -1] = opacity * self.black_to_white / 2
+        return positions
 
     def colors(self, coordinates: np.ndarray) -> np.ndarray:
         """Return the colours at these positions, rounded to the image's dtype."""

@@ -105,7 +105,7 @@ def _find_cells(
         weight += total(load_block(weights, block * BLOCK))
         poke(running, block + 1, weight)
     starts[0], stops[0], ends[0, 0], ends[0, 1] = 0, len(keys), 0, weight
-    errors[0] = _likely_error(keys, spreads, 0, len(keys), weight)
+    errors[0] = weight
     n_cells = 1
     while n_cells < n_wanted:
         worst = 0.0
@@ -118,7 +118,7 @@ def _find_cells(
             n_chosen += peek(errors, cell) >= worst * _ROUND_FACTOR
         for place in range(n_chosen):
             cell, new = peek(chosen, place), n_cells + place
-            start, stop = peek(starts, cell), peek(stops, cell)
+            start, stop = np.intp(peek(starts, cell)), np.intp(peek(stops, cell))
             middle = _split_place(keys, start, stop)
             earlier = load_block(lanes, 0) < middle % BLOCK
             in_block = select(earlier, load_block(weights, middle // BLOCK * BLOCK), 0)

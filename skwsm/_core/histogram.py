@@ -3,6 +3,7 @@
 import numpy as np
 
 from .bitmap import MAX_CHANNELS, STRIP, ColorBitmap
+from .hashing import ROW_BYTES, drop_repeats
 from .jit import frozen, kernel
 from .morton import sort_distinct
 from .simd import peek, poke
@@ -46,6 +47,11 @@ class Histogram:
                 self._ranks = np.empty(len(rows), np.int32)
             self._bitmap = ColorBitmap(rows, n_threads, self._ranks)
             self.rows, self.keys = self._bitmap.colors, self._bitmap.keys
+        elif rows.itemsize == 1 and rows.shape[1] == ROW_BYTES:
+            unsorted, places = drop_repeats(rows)
+            self.rows, self.keys, ranks = sort_distinct(unsorted)
+            _take(frozen(ranks), places, places)
+            self._ranks = places
         else:
             self.rows, self.keys, self._ranks = sort_distinct(rows)
         self.weights = self._weigh(weights)

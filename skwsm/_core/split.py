@@ -123,7 +123,7 @@ def _project(
         )
 
     for step in range(_AXIS_STEPS + 1):
-        _take_next_axis(axes, n_features)
+        _take_next_axis(axes, unroll)
         for row in range(start * width, stop * width, width):
             place = 0.0
             for feature in range(n_features):
@@ -143,19 +143,19 @@ def _project(
 
 
 @subroutine
-def _take_next_axis(axes: np.ndarray, n_features: int) -> None:
+def _take_next_axis(axes: np.ndarray, unroll: tuple[int, ...]) -> None:
     """Make `axes[0]` the unit vector along `axes[1]`, and clear that."""
+    n_features = len(unroll) or axes.shape[1]
     # Scaled by the sum of magnitudes first, since the squares may be out of range.
-    size = 1e-300
+    size = squares = 1e-300
     for feature in range(n_features):
-        size += abs(axes[1, feature])
-    squares = 1e-300
+        size += abs(peek(axes, n_features + feature))
     for feature in range(n_features):
-        axes[1, feature] /= size
-        squares += axes[1, feature] * axes[1, feature]
+        part = peek(axes, n_features + feature) / size
+        squares += part * part
     for feature in range(n_features):
-        axes[0, feature] = axes[1, feature] / np.sqrt(squares)
-        axes[1, feature] = 0.0
+        poke(axes, feature, peek(axes, n_features + feature) / size / np.sqrt(squares))
+        poke(axes, n_features + feature, 0)
 
 
 @subroutine

@@ -46,6 +46,14 @@ def test_histogram_lists_each_row_once_in_an_order_of_its_own(
     assert_array_equal(Histogram(rng.permutation(expected)).rows, found.rows)
 
 
+def test_histogram_of_four_bytes_outgrows_its_first_table():
+    rows = np.random.default_rng(0).integers(20, size=(200_000, 4), dtype=np.uint8) * 13
+    found, as_floats = Histogram(rows), Histogram(rows.astype(float))
+    assert_array_equal(found.rows[found.ranks()], rows)
+    assert_array_equal(found.rows, as_floats.rows)
+    assert_array_equal(found.weights, as_floats.weights)
+
+
 def test_histogram_orders_rows_that_an_outlier_squeezes_into_one_cell():
     rng = np.random.default_rng(0)
     rows = np.vstack([np.repeat(rng.random((3000, 2)), 2, axis=0), [[1e15, 1e15]]])
