@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
+from llvmlite.binding import get_host_cpu_name
 from PIL import Image
 
 from skwsm.metrics import mse
@@ -37,24 +38,75 @@ def geometric_mean(values):
     return np.exp(np.log(np.maximum(values, 1e-12)).mean(axis=0))
 
 
-def pillow_run(image, k, repeats, **options):
-    """Return the time and MSE of `image.quantize`."""
-    ms, result = timed(lambda: image.quantize(k, **options), repeats)
-    return ms, mse(np.asarray(image), np.asarray(result.convert("RGB")))
+def race(jobs, repeats):
+    """Return each job's best time and its result. Jobs take turns, to share any noise."""
+    rounds = [[timed(job) for job in jobs] for _ in range(repeats)]
+    return [min(runs, key=lambda run: run[0]) for runs in zip(*rounds, strict=True)]
 
 
-def libimagequant_run(image, k):
-    """Return the time and MSE of libimagequant's raw-bytes call, undithered."""
+def pillow(**options):
+    """Return a method for `compare` that calls `Image.quantize`."""
+
+    def prepare(image, k):
+        return lambda: image.quantize(k, **options), lambda found: found.convert("RGB")
+
+    return prepare
+
+
+def libimagequant(image, k):
+    """The method for `compare` that makes libimagequant's raw-bytes call, undithered."""
     from imagequant import quantize_raw_rgba_bytes
 
     raw = image.convert("RGBA").tobytes()
-    ms, (indices, palette) = timed(
+
+    def show(found):
+        indices, palette = found
+        return np.uint8(palette).reshape(-1, 4)[np.frombuffer(indices, np.uint8), :3]
+
+    return (
         lambda: quantize_raw_rgba_bytes(
             raw, *image.size, dithering_level=0, max_colors=k
-        )
+        ),
+        show,
     )
-    colors = np.uint8(palette).reshape(-1, 4)[np.frombuffer(indices, np.uint8), :3]
-    return ms, mse(np.asarray(image), colors.reshape(image.height, image.width, 3))
+
+
+def compare(images, k, methods, repeats):
+    """Return, by method, the milliseconds and MSE for each image.
+
+    A method takes an image and K. It returns the job to time, and a function from the
+    job's result to pixels.
+    """
+    runs = {name: [] for name in methods}
+    for image in images:
+        pixels = np.asarray(image)
+        jobs, shows = zip(
+            *(method(image, k) for method in methods.values()), strict=True
+        )
+        for name, show, (ms, found) in zip(
+            methods, shows, race(jobs, repeats), strict=True
+        ):
+            runs[name].append((ms, mse(pixels, np.reshape(show(found), pixels.shape))))
+    return {name: np.array(run) for name, run in runs.items()}
+
+
+COMPARISON_HEADER = [
+    "K",
+    "method",
+    "ms",
+    "speed / libimagequant's",
+    "MSE",
+    "MSE / libimagequant's",
+]
+
+
+def comparison_rows(k, runs):
+    means = {name: geometric_mean(run) for name, run in runs.items()}
+    peer_ms, peer_mse = means["libimagequant"]
+    return [
+        (k, name, ms, peer_ms / ms, error, error / peer_mse)
+        for name, (ms, error) in means.items()
+    ]
 
 
 def print_table(header, rows):
@@ -68,8 +120,8 @@ def print_table(header, rows):
         print("| " + " | ".join(map(cell, row)) + " |", flush=True)
 
 
-def print_setup():
-    packages = "numba", "numpy", "pillow", "scikit-learn", "imagequant"
+def print_setup(*more_packages):
+    packages = "numba", "numpy", "pillow", "scikit-learn", *more_packages
     versions = ", ".join(f"{name} {version(name)}" for name in packages)
-    cores = f"{os.cpu_count()} {platform.machine()} cores"
+    cores = f"{os.cpu_count()} {platform.machine()} cores ({get_host_cpu_name()})"
     print(f"{cores}, Python {platform.python_version()}, {versions}")

@@ -1,82 +1,47 @@
-"""Time and MSE beside Pillow, libimagequant and KMeans on a folder of photos."""
+"""Time and MSE beside Pillow and libimagequant on a folder of photos, and each stage."""
 
 import argparse
 
 import numpy as np
 from harness import (
+    COMPARISON_HEADER,
+    compare,
+    comparison_rows,
     geometric_mean,
-    libimagequant_run,
+    libimagequant,
     load_images,
-    pillow_run,
+    pillow,
     print_setup,
     print_table,
     timed,
 )
 
-from skwsm import WSM, WeightedSortMeans, wsm
+from skwsm import WSM, wsm
 from skwsm._color.mapping import Colors
 from skwsm._core.histogram import Histogram
 from skwsm._core.seeding import divisive
 from skwsm._core.sort_means import iterate
-from skwsm._core.threads import count_threads
 
-HEADER = [
-    "K",
-    "method",
-    "ms",
-    "speed / libimagequant's",
-    "MSE",
-    "MSE / libimagequant's",
-]
-# Repeats, then arguments of Image.quantize.
+REPEATS = 3
+FLOOR = "floor: read each pixel, write each index"
 METHODS = {
-    "Pillow octree": (3, {"method": 2}),
-    "Pillow median cut": (1, {}),
-    "skwsm fast": (3, {"method": WSM(effort="fast")}),
-    "skwsm balanced": (3, {"method": wsm}),
-    "skwsm balanced, 1 thread": (3, {"method": WSM(n_jobs=1)}),
-    "skwsm balanced, Oklab": (3, {"method": WSM(color_space="oklab")}),
-    "skwsm best": (1, {"method": WSM(effort="best")}),
+    "libimagequant": libimagequant,
+    "Pillow median cut": pillow(),
+    "Pillow octree": pillow(method=2),
+    "skwsm fast": pillow(method=WSM(effort="fast")),
+    "skwsm balanced": pillow(method=wsm),
+    "skwsm balanced, 1 thread": pillow(method=WSM(n_jobs=1)),
+    "skwsm balanced, Oklab": pillow(method=WSM(color_space="oklab")),
+    "skwsm best": pillow(method=WSM(effort="best")),
 }
 
 
-def compare(images, k, methods):
-    runs = {"libimagequant": [libimagequant_run(image, k) for image in images]}
-    for name, (repeats, options) in methods.items():
-        images[0].quantize(k, **options)
-        runs[name] = [pillow_run(image, k, repeats, **options) for image in images]
-    peer_ms, peer_mse = geometric_mean(runs["libimagequant"])
-    means = {name: geometric_mean(run) for name, run in runs.items()}
-    return [
-        (k, name, ms, peer_ms / ms, mse, mse / peer_mse)
-        for name, (ms, mse) in means.items()
-    ]
+def only(*names):
+    return {name: METHODS[name] for name in names}
 
 
-def against_kmeans(images):
-    from sklearn.cluster import KMeans
-
-    def run(model, X):
-        return (
-            timed(lambda: model.fit(X))[0],
-            model.inertia_ / len(X) * 255**2,
-            timed(lambda: model.predict(X))[0],
-        )
-
-    arrays = [np.asarray(image).reshape(-1, 3) / 255 for image in images]
-    run(WeightedSortMeans(256), arrays[0])
-    theirs = geometric_mean([run(KMeans(256, random_state=0), X) for X in arrays])
-    ours = geometric_mean([run(WeightedSortMeans(256), X) for X in arrays])
-    rows = [
-        ("KMeans", *theirs),
-        ("WeightedSortMeans", *ours),
-        ("ratio", *(ours / theirs)),
-    ]
-    print_table(["K=256", "fit ms", "MSE", "predict ms"], rows)
-
-
-def stages(image):
-    n_threads, times = count_threads(), {}
+def stages(image, n_threads):
+    times = {}
 
     def stage(name, job):
         times[name], result = timed(job, 3)
@@ -95,93 +60,45 @@ def stages(image):
     labels = stage("map colours", lambda: data.nearest(data.space.colors(centers))[0])
     stage("write indices", lambda: found.spread(labels.astype(np.uint8)))
     stage(
-        "floor: read pixels, write indices",
+        FLOOR,
         lambda: (pixels.max(), np.ones(len(pixels), np.uint8)),
     )
     return times
 
 
-def plot(rows, path):
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(7, 4), layout="constrained")
-    ax = figure.subplots()
-    for k, name, ms, _, _, error in rows:
-        if k == 256 and "," not in name:
-            ax.plot(ms, error, "o", color="C3" if "skwsm" in name else "C0")
-            ax.annotate(
-                name.removeprefix("skwsm "),
-                (ms, error),
-                xytext=(0, 6),
-                textcoords="offset points",
-                ha="center",
-                size=8,
-            )
-    ax.set(
-        xscale="log",
-        xlabel="time (ms)",
-        ylabel="MSE / libimagequant's",
-        title="256 colours; skwsm in red",
-    )
-    ax.margins(0.12)
-    figure.savefig(path, dpi=100)
-
-
-def quick_peers(images, plot_path):
-    rows = compare(images, 32, METHODS) + compare(images, 256, METHODS)
-    for k in 2, 4, 8, 16:
-        rows += compare(images, k, {"skwsm balanced": METHODS["skwsm balanced"]})[1:]
-    print_table(HEADER, rows)
-    if plot_path:
-        plot(rows, plot_path)
-    times = [stages(image) for image in images]
-    print_table(
-        ["stage, K=256", "ms"],
-        [(n, geometric_mean([t[n] for t in times])) for n in times[0]],
-    )
-    thumbnails = [image.resize((64, 64)) for image in images]
-    print_table(
-        ["64 x 64, K", *HEADER[1:]],
-        compare(
-            thumbnails,
-            16,
-            {"Pillow median cut": (3, {}), "skwsm balanced": METHODS["skwsm balanced"]},
-        ),
-    )
-
-
-def slow_peers(few):
-    against_kmeans(few)
-    print_table(
-        HEADER,
-        compare(
-            few[:1],
-            256,
-            {
-                "Pillow kmeans=1": (1, {"kmeans": 1}),
-                "skwsm balanced": METHODS["skwsm balanced"],
-            },
-        ),
-    )
+def print_stages(images):
+    one, two = ([stages(image, n) for image in images] for n in (1, 2))
+    means = {
+        name: [geometric_mean([times[name] for times in run]) for run in (one, two)]
+        for name in one[0]
+    }
+    rows = [(name, *ms, ms[1] / means[FLOOR][1]) for name, ms in means.items()]
+    print_table(["stage, K=256", "ms, 1 thread", "ms, 2 threads", "time / floor"], rows)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder")
-    parser.add_argument(
-        "--every", type=int, default=12, help="give slow peers every n-th image"
+    images = load_images(parser.parse_args().folder)
+    print_setup("imagequant")
+    compare(images[:1], 256, METHODS, 1)
+
+    runs = {k: compare(images, k, METHODS, REPEATS) for k in (32, 256)}
+    rows = [row for k, run in runs.items() for row in comparison_rows(k, run)]
+    pair = only("libimagequant", "skwsm balanced")
+    for k in 2, 4, 8, 16:
+        rows += comparison_rows(k, compare(images, k, pair, REPEATS))[1:]
+    print_table(COMPARISON_HEADER, rows)
+    worst = max(
+        (run["skwsm best"][:, 1] / run["skwsm balanced"][:, 1]).max()
+        for run in runs.values()
     )
-    parser.add_argument("--plot", help="file for the plot of error against time")
-    parser.add_argument(
-        "--only", choices=["quick", "slow"], help="run one group of peers"
-    )
-    args = parser.parse_args()
-    images = load_images(args.folder)
-    print_setup()
-    if args.only != "slow":
-        quick_peers(images, args.plot)
-    if args.only != "quick":
-        slow_peers(images[:: args.every])
+    print(f"\nHighest MSE of best over balanced on any one photo: {worst:.4f}")
+
+    thumbnails = [image.resize((64, 64)) for image in images]
+    run = compare(thumbnails, 16, pair | only("Pillow median cut"), REPEATS)
+    print_table(["64 x 64, K", *COMPARISON_HEADER[1:]], comparison_rows(16, run))
+    print_stages(images)
 
 
 if __name__ == "__main__":

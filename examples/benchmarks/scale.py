@@ -1,117 +1,121 @@
-"""Large photos, worst cases, general data and start-up. Memory is traced NumPy memory."""
+"""Large photos beside Pillow, then time and peak memory of the largest and worst inputs.
+
+Memory is read from /proc, so this runs on Linux only.
+"""
 
 import argparse
-import os
-import subprocess
-import sys
-import tempfile
-import tracemalloc
+import re
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
-from harness import image_paths, load_images, print_setup, print_table, timed
+from harness import image_paths, load_images, print_setup, print_table, race, timed
 from PIL import Image
-from sklearn.cluster import KMeans
-from sklearn.datasets import make_blobs
 
 from skwsm import WeightedSortMeans, quantize_indexed, wsm
 
+WIDTH = 4000
+RESET_PEAK = "5"
+
 
 def against_octree(image):
-    octree, palette = timed(lambda: image.quantize(256, 2), 2)
-    remap = timed(lambda: image.quantize(palette=palette))[0]
-    plain = timed(lambda: wsm.quantize(image), 2)[0]
-    dithered = timed(lambda: wsm.quantize(image, dither="floyd-steinberg"), 2)[0]
-    return (
-        image.width * image.height / 1e6,
-        plain,
-        plain / octree,
-        dithered,
-        dithered / (octree + remap),
+    palette = image.quantize(256, 2)
+    jobs = [
+        lambda: image.quantize(256, 2),
+        lambda: image.quantize(palette=palette),
+        lambda: wsm.quantize(image),
+        lambda: wsm.quantize(image, dither="floyd-steinberg"),
+    ]
+    octree, remap, plain, dithered = (ms for ms, _ in race(jobs, 5))
+    megapixels = image.width * image.height / 1e6
+    return megapixels, plain, plain / octree, dithered, dithered / (octree + remap)
+
+
+def tiled_photo(n, path):
+    photo = np.asarray(Image.open(path).convert("RGB"))
+    image = Image.fromarray(np.resize(photo, (n // WIDTH, WIDTH, 3)))
+    wsm.quantize(image.reduce(8))
+    return lambda: wsm.quantize(image)
+
+
+def on_array(pixels):
+    quantize_indexed(pixels[:50])
+    return lambda: quantize_indexed(pixels)
+
+
+def all_colours(n, path):
+    words = np.random.default_rng(0).permutation(n).astype("<u4")
+    return on_array(words.view(np.uint8).reshape(-1, 4096, 4)[..., :3].copy())
+
+
+def rgba_noise(n, path):
+    shape = n // WIDTH, WIDTH, 4
+    return on_array(np.random.default_rng(0).integers(256, size=shape, dtype=np.uint8))
+
+
+def deep_noise(n, path):
+    shape = n // WIDTH, WIDTH, 3
+    return on_array(
+        np.random.default_rng(0).integers(65536, size=shape, dtype=np.uint16)
     )
 
 
-def traced(name, job):
-    tracemalloc.start()
-    ms = timed(job)[0]
-    peak = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
-    return name, ms, peak
+def many_clusters(n, path):
+    X = np.random.default_rng(0).random((n, 3))
+    WeightedSortMeans(8).fit(X[:50_000])
+    return lambda: WeightedSortMeans(10_000).fit(X)
 
 
-def extremes(photo):
-    rng = np.random.default_rng(0)
-    for megapixels in 10, 100:
-        tiled = Image.fromarray(
-            np.resize(np.asarray(photo), (megapixels * 100, 10_000, 3))
-        )
-        yield traced(
-            f"{megapixels} MP photo, tiled", lambda image=tiled: wsm.quantize(image)
-        )
-    every = (
-        np.arange(1 << 24, dtype="<u4")
-        .view(np.uint8)
-        .reshape(4096, 4096, 4)[..., :3]
-        .copy()
-    )
-    cases = {
-        "all 16.7 million colours": every,
-        "1 MP RGBA noise": rng.integers(256, size=(1000, 1000, 4), dtype=np.uint8),
-        "1 MP 16-bit noise": rng.integers(65536, size=(1000, 1000, 3), dtype=np.uint16),
-    }
-    for name, pixels in cases.items():
-        quantize_indexed(pixels[:200])
-        yield traced(name, lambda pixels=pixels: quantize_indexed(pixels))
-    X = rng.random((1_000_000, 3))
-    WeightedSortMeans(8).fit(X[:20_000])
-    yield traced("K=10,000 on 1 million rows", lambda: WeightedSortMeans(10_000).fit(X))
+CASES = {
+    "photo, repeated": (tiled_photo, [10**7, 3 * 10**7, 10**8]),
+    "every pixel a new colour, shuffled": (all_colours, [1 << 22, 1 << 24]),
+    "RGBA noise": (rgba_noise, [10**6, 4 * 10**6]),
+    "16-bit RGB noise": (deep_noise, [10**6, 4 * 10**6]),
+    "estimator, K=10,000": (many_clusters, [10**6]),
+}
 
 
-def general_data(n_features, k):
-    X = make_blobs(200_000, n_features, centers=20, cluster_std=2, random_state=0)[0]
-    WeightedSortMeans(8).fit(X[:20_000])
-    theirs, peer = timed(lambda: KMeans(k, random_state=0).fit(X))
-    ours, model = timed(lambda: WeightedSortMeans(k).fit(X))
-    return n_features, k, ours, theirs / ours, model.inertia_ / peer.inertia_
+def resident_mb(field):
+    status = Path("/proc/self/status").read_text()
+    return int(re.search(rf"{field}:\s+(\d+)", status)[1]) * 1024 / 1e6
 
 
-def start_up(path):
-    job = (
-        "from PIL import Image; from skwsm import wsm; import sys; "
-        "wsm.quantize(Image.open(sys.argv[1]).reduce(5))"
-    )
+def measure(name, n, path):
+    job = CASES[name][0](n, path)
+    Path("/proc/self/clear_refs").write_text(RESET_PEAK)
+    before = resident_mb("VmRSS")
+    timed(job)
+    peak = resident_mb("VmHWM") - before
+    ms = timed(job, 2)[0]
+    return name, n / 1e6, ms, ms * 1e6 / n, peak, peak * 1e6 / n
 
-    def run(code, repeats, **env):
-        command = [sys.executable, "-c", code, path]
-        return timed(
-            lambda: subprocess.run(command, check=True, env=os.environ | env), repeats
-        )[0]
 
-    yield "import skwsm", run("import skwsm", 5) - run("pass", 5)
-    yield "fresh process, cached", run(job, 2)
-    with tempfile.TemporaryDirectory() as empty:
-        yield "fresh process, first ever", run(job, 1, NUMBA_CACHE_DIR=empty)
+def in_fresh_process(*arguments):
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(measure, *arguments).result()
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", help="large photos")
-    parser.add_argument("--features", nargs="*", type=int, default=[2, 8, 32])
-    parser.add_argument("--ks", nargs="*", type=int, default=[64, 256])
-    args = parser.parse_args()
-    images = load_images(args.folder)
+    folder = parser.parse_args().folder
     print_setup()
-    header = [
-        "megapixels",
-        "ms",
-        "time / octree's",
-        "dithered ms",
-        "time / octree's with remap",
-    ]
-    print_table(header, map(against_octree, images))
-    print_table(["work", "ms", "peak MB"], extremes(images[0]))
-    print_table(["start-up", "ms"], start_up(image_paths(args.folder)[0]))
-    rows = [general_data(n, k) for n in args.features for k in args.ks]
-    print_table(["features", "K", "ms", "speed / KMeans's", "inertia / KMeans's"], rows)
+    print_table(
+        [
+            "megapixels",
+            "ms",
+            "time / octree's",
+            "dithered ms",
+            "time / octree's with remap",
+        ],
+        map(against_octree, load_images(folder)),
+    )
+    path = image_paths(folder)[0]
+    print_table(
+        ["work", "million rows", "ms", "ns a row", "peak MB", "bytes a row"],
+        (in_fresh_process(name, n, path) for name in CASES for n in CASES[name][1]),
+    )
 
 
 if __name__ == "__main__":

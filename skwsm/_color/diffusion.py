@@ -8,8 +8,8 @@ import numpy as np
 
 from .._core.jit import kernel, subroutine
 from .._core.simd import (
-    LIST_LENGTH,
     GROUP,
+    LIST_LENGTH,
     bits,
     filled,
     load_group,
