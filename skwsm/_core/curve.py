@@ -2,14 +2,19 @@
 
 from collections.abc import Sequence
 
+from .coarsen import coarsen
 from .points import Points
 from .relaxation import relax, shrink
-from .seeding import DEFAULT_PLAN, coarse_levels, divisive
-from .sort_means import Clustering, iterate, sort_means
+from .seeding import divisive
+from .sort_means import Clustering, sort_means
 
+_CELLS_PER_CLUSTER = 40
+_MIN_CELLS = 4096
 _SETTLING_STEPS = 6
 # Merging down by more than this factor gives a worse start than seeding afresh.
 _MAX_MERGE_RATIO = 2
+# With this few clusters one bad merge shows, so a fresh start is tried as well.
+_FEW_CLUSTERS = 16
 
 
 def sse_curve(
@@ -21,17 +26,19 @@ def sse_curve(
     so its error is the true error of its centres.
     """
     descending = sorted(set(ks), reverse=True)
-    coarse = coarse_levels(points, descending[0], DEFAULT_PLAN.stages)[-1]
-    centers = divisive(coarse, descending[0], n_threads)
-    found = {}
+    coarse, centers, found = points, None, {}
     for k in descending:
-        if k < len(centers):
-            coarse = coarse_levels(coarse, k, DEFAULT_PLAN.stages[-1:])[0]
-        if k * _MAX_MERGE_RATIO < len(centers):
-            centers = divisive(coarse, k, n_threads)
-        elif k < len(centers):
-            centers = shrink(coarse, centers, k, 1, n_threads)
-            centers = relax(coarse, centers, _SETTLING_STEPS, n_threads)
-        centers = iterate(coarse, centers, max_iter, tol, n_threads)[0]
+        coarse = coarsen(coarse, max(_CELLS_PER_CLUSTER * k, _MIN_CELLS))
+        starts = []
+        if centers is not None and len(centers) <= k * _MAX_MERGE_RATIO:
+            merged = shrink(coarse, centers, k, 1, n_threads)
+            starts.append(relax(coarse, merged, _SETTLING_STEPS, n_threads))
+        if not starts or k <= _FEW_CLUSTERS:
+            starts.append(divisive(coarse, k, n_threads))
+        fits = (
+            sort_means(coarse, start, max_iter=max_iter, tol=tol, n_threads=n_threads)
+            for start in starts
+        )
+        centers = min(fits, key=lambda fit: fit.sse).centers
         found[k] = sort_means(points, centers, max_iter=1, tol=tol, n_threads=n_threads)
     return [found[k] for k in ks]

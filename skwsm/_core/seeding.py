@@ -45,7 +45,7 @@ class Plan(NamedTuple):
 DEFAULT_PLAN = Plan(2, (Stage(12, 2), Stage(40, 4)), 3)
 
 
-def coarse_levels(
+def _coarse_levels(
     points: Points, n_clusters: int, stages: tuple[Stage, ...]
 ) -> list[Points]:
     """Return a histogram for each stage, each made from the next finer one."""
@@ -72,7 +72,7 @@ def divisive(
     n_fixed = 0 if fixed is None else len(fixed)
     if len(points) == n_clusters and not n_fixed:
         return points.rows.astype(np.float64)
-    levels = coarse_levels(points, n_clusters, plan.stages)
+    levels = _coarse_levels(points, n_clusters, plan.stages)
     surplus = max(int(_SURPLUS_SHARE * n_clusters), _MIN_SURPLUS)
     if n_clusters + surplus > _MAX_MERGED:
         surplus = 0
