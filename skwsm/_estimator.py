@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,7 +16,7 @@ from sklearn.base import (
 )
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import euclidean_distances
-from sklearn.utils import check_array, check_random_state, check_scalar
+from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._color.options import check_integer
@@ -25,55 +25,12 @@ from ._core.distinct import distinct_points
 from ._core.nearest import nearest
 from ._core.sort_means import sort_means
 from ._core.threads import count_threads
-
-# Anything else becomes float64. uint8 stays, since pixels have a faster route.
-ROW_DTYPES = [np.float64, np.float32, np.uint8]
+from ._validation import ROW_DTYPES, check_stopping, check_weights, drop_weightless
 
 _INIT_NAMES = ("divisive", "k-means++", "random")
 _AUTO_RESTARTS = 10  # for starts that vary much from draw to draw, as in KMeans
 
 _Self = TypeVar("_Self", bound="_SortMeansBase")
-
-
-def check_weights(sample_weight: ArrayLike | None, n_rows: int) -> np.ndarray | None:
-    """Return one float64 weight per row, or None if none were given."""
-    if sample_weight is None:
-        return None
-    if isinstance(sample_weight, Real):
-        sample_weight = np.full(n_rows, sample_weight)
-    weights = check_array(
-        sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
-    )
-    if weights.shape != (n_rows,):
-        raise ValueError(
-            f"sample_weight has shape {weights.shape}; "
-            f"it needs one weight per row of X, so shape ({n_rows},)."
-        )
-    if weights.min() < 0:
-        raise ValueError(
-            "sample_weight holds negative values; use 0 to leave a row out."
-        )
-    if not weights.any():
-        raise ValueError("sample_weight is all zero; give some row a positive weight.")
-    return weights
-
-
-def drop_weightless(
-    X: np.ndarray, weights: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """Return the rows whose weight is positive, and their weights."""
-    if weights is None or weights.all():
-        return X, weights
-    counts = weights > 0
-    return X[counts], weights[counts]
-
-
-def check_stopping(max_iter: int, tol: float) -> dict[str, Any]:
-    """Return the stopping rule as keywords for the engine."""
-    check_scalar(tol, "tol", Real, min_val=0)
-    if not np.isfinite(tol):
-        raise ValueError(f"tol must be finite, not {tol!r}.")
-    return {"max_iter": check_integer("max_iter", max_iter, 1), "tol": float(tol)}
 
 
 def _as_random_state(seed: Any) -> np.random.RandomState:

@@ -21,13 +21,10 @@ from ._color.options import Options, check_integer
 from ._core.curve import sse_curve
 from ._core.distinct import distinct_points
 from ._core.threads import count_threads
-from ._estimator import ROW_DTYPES, check_stopping, check_weights, drop_weightless
+from ._description_length import bits_per_row
+from ._validation import ROW_DTYPES, check_stopping, check_weights, drop_weightless
 
 __all__ = ["distortion_curve", "rate_distortion_scorer", "smallest_k"]
-
-# Errors below this share of the data's variance count as none, so that the
-# logarithm stays finite and rounding noise cannot favour a larger K.
-_NEGLIGIBLE_ERROR = 1e-10
 
 
 def rate_distortion_scorer(price: float | None = None) -> Callable[..., float]:
@@ -184,12 +181,13 @@ class _RateDistortionScorer:
         weights = check_weights(sample_weight, len(rows))
         if weights is None:
             weights = np.ones(len(rows))
-        shares = weights / weights.sum()
-        errors = np.square(rows - clusterer.cluster_centers_[labels]).sum(axis=1)
-        rate = np.log2(len(clusterer.cluster_centers_))
+        centers = clusterer.cluster_centers_
         if self.price is None:
-            return -float(rate + _offset_bits(rows, shares, labels, errors))
-        return -float(np.sum(shares * errors) + self.price * rate)
+            return -bits_per_row(rows, weights, labels, centers)
+        error = np.average(
+            np.square(rows - centers[labels]).sum(axis=1), weights=weights
+        )
+        return -float(error + self.price * np.log2(len(centers)))
 
     def __repr__(self) -> str:
         return f"rate_distortion_scorer(price={self.price!r})"
@@ -226,27 +224,6 @@ def _has_centers(estimator: Any) -> bool:
     if isinstance(estimator, Pipeline):
         return any(_has_centers(step) for _, step in estimator.steps)
     return hasattr(estimator, "cluster_centers_")
-
-
-def _offset_bits(
-    rows: np.ndarray, shares: np.ndarray, labels: np.ndarray, errors: np.ndarray
-) -> float:
-    """Return the bits a row, up to a constant, that code offsets from the centres.
-
-    Each cluster is taken for a round Gaussian with its own variance. Halving one
-    saves at most 0.73 bits on its rows, while parting two real groups saves many.
-    """
-    # Constant features need no bits; counting them would reward every split.
-    n_varying = np.count_nonzero(np.ptp(rows[shares > 0], axis=0))
-    if n_varying == 0:
-        return 0.0
-    mean = np.average(rows, axis=0, weights=shares)
-    variance = np.sum(shares * np.square(rows - mean).sum(axis=1))
-    cluster_shares = np.bincount(labels, shares)
-    used = cluster_shares > 0
-    cluster_errors = np.bincount(labels, shares * errors)[used] / cluster_shares[used]
-    relative_errors = np.maximum(cluster_errors / variance, _NEGLIGIBLE_ERROR)
-    return n_varying / 2 * np.sum(cluster_shares[used] * np.log2(relative_errors))
 
 
 def _pick_smallest_k(

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from PIL import Image
 from skimage import data
 
 settings.register_profile(
@@ -26,3 +27,10 @@ def photo():
     pixels = data.astronaut()[::4, ::4].copy()
     pixels.flags.writeable = False
     return pixels
+
+
+@pytest.fixture
+def photo_folder(tmp_path, monkeypatch, photo):
+    """Work in a folder that holds the photograph as a.png."""
+    monkeypatch.chdir(tmp_path)
+    Image.fromarray(photo).save("a.png")

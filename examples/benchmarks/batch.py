@@ -33,6 +33,17 @@ def scores_at_equal_size(path):
         return [compute_ssimulacra2(source, result) for result in (theirs, ours)]
 
 
+def batch_peak_mb(paths, n_copies):
+    """Return the command's peak resident memory on `n_copies` of each photo."""
+    with tempfile.TemporaryDirectory() as scratch:
+        for number, path in enumerate(paths * n_copies):
+            Path(scratch, f"{number}{path.suffix}").symlink_to(path.resolve())
+        process = subprocess.Popen(
+            ["skwsm", "quantize", scratch], stdout=subprocess.DEVNULL
+        )
+        return len(paths) * n_copies, os.wait4(process.pid, 0)[2].ru_maxrss / 1e3
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", help="PNG photos")
@@ -61,6 +72,7 @@ def main():
         )
     rows = ("pngquant", theirs, scores[0]), ("skwsm", ours, scores[1])
     print_table(["command", "wall ms", "SSIMULACRA 2 at equal size"], rows)
+    print_table(["files", "peak MB"], (batch_peak_mb(paths, n) for n in (1, 10, 30)))
 
 
 if __name__ == "__main__":

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from .coarsen import coarsen
 from .points import Points
 from .relaxation import relax, shrink
@@ -29,7 +31,7 @@ def sse_curve(
     coarse, centers, found = points, None, {}
     for k in descending:
         coarse = coarsen(coarse, max(_CELLS_PER_CLUSTER * k, _MIN_CELLS))
-        starts = []
+        starts: list[np.ndarray] = []
         if centers is not None and len(centers) <= k * _MAX_MERGE_RATIO:
             merged = shrink(coarse, centers, k, 1, n_threads)
             starts.append(relax(coarse, merged, _SETTLING_STEPS, n_threads))

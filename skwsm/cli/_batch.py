@@ -4,18 +4,17 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from .._arrays import Palette, extract_palette
+from .._arrays import Palette
 from .._color_histogram import ColorHistogram
 from .._core.threads import count_threads
 from ..pillow import WSM
-from ..pillow._pixels import to_pixels
+from ._fitting import count_colors, palette_for
 from ._reading import read_frames
-from ._terminal import cause, load_engine, tell, working_on
+from ._terminal import cause, tell, working_on
 
 _Result = TypeVar("_Result")
 
@@ -32,7 +31,6 @@ def run_batch(
         with working_on(path):
             return job(path)
 
-    load_engine()
     n_threads, waiting = count_threads(n_jobs), iter(paths)
     pool = ThreadPoolExecutor(n_threads)
     running: deque[Future[_Result]] = deque()
@@ -51,12 +49,18 @@ def run_batch(
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _with_progress(paths: Sequence[Path]) -> Any:
-    if len(paths) < 2 or not (sys.stderr.isatty() and sys.stdout.isatty()):
-        return paths
-    from rich.progress import track
+def _with_progress(paths: Sequence[Path]) -> Iterator[Path]:
+    if len(paths) < 2 or not sys.stderr.isatty():
+        yield from paths
+        return
+    from rich.console import Console
+    from rich.progress import Progress
 
-    return track(paths, "Working", transient=True)
+    console = Console(stderr=True, soft_wrap=True)
+    with Progress(
+        console=console, transient=True, redirect_stdout=sys.stdout.isatty()
+    ) as bar:
+        yield from bar.track(paths, description="Working")
 
 
 def joint_palette(
@@ -65,15 +69,7 @@ def joint_palette(
     """Fit one palette to all the files that can be read."""
 
     def count(path: Path) -> ColorHistogram:
-        histogram = ColorHistogram()
-        for frame in read_frames(path, max_pixels).frames:
-            histogram.add(to_pixels(frame), weights=method.weights, mask=method.mask)
-        return histogram
+        return count_colors(read_frames(path, max_pixels, in_srgb=True).frames, method)
 
     parts = (part for _, part in run_batch(count, paths, method.n_jobs, failed))
-    total = sum(parts, ColorHistogram())
-    if not len(total):
-        raise ValueError("No pixels could be counted, so there is no palette.")
-    return extract_palette(
-        total, colors, **replace(method, weights=None, mask=None)._changed()
-    )
+    return palette_for(sum(parts, ColorHistogram()), colors, method)

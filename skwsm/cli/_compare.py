@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from .._atomic import atomic_write
 from ._flags import check_free, image_flags, method_from
-from ._terminal import load_engine, one_line_messages, plain
+from ._terminal import cause, note, one_line_messages, plain
 
 if TYPE_CHECKING:
     from ..pillow import WSM
@@ -35,8 +35,13 @@ def compare(
 
     output = output or Path(f"{file.stem}-compare.png")
     check_free(output, force)
-    image = read_frames(file, flags["max_pixels"]).frames[0]
-    _write_comparison(image, colors, method_from(**flags), output, force)
+    try:
+        frames = read_frames(file, flags["max_pixels"], in_srgb=True).frames
+    except Exception as error:  # decoders raise all sorts on damaged files
+        raise ValueError(f"{file}: {cause(error)}") from error
+    if len(frames) > 1:
+        note("only the first frame is compared.")
+    _write_comparison(frames[0], colors, method_from(**flags), output, force)
 
 
 @click.command()
@@ -61,10 +66,12 @@ def _write_comparison(
 
     if output.suffix.lower() != ".png":
         raise ValueError(f"The comparison is a PNG picture; name it so, not {output}.")
-    # Pillow's median cut takes no alpha, so all methods get the picture over white.
+    if image.has_transparency_data:
+        note(
+            "Pillow's median cut takes no alpha, so all methods get the picture over white."
+        )
     pixels = flattened(image, "white")
     image = Image.fromarray(pixels)
-    load_engine()
     method.quantize(image, colors)  # so that the timed call is warm
     methods: dict[str, Any] = {
         "skwsm": method,

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .._color.options import COLOR_SPACES, DITHERS, EFFORTS, Options
-from .._palette_files import MAX_BYTES, read_palette
+from .._palette_files.reading import MAX_BYTES, read_palette
+from ._terminal import announce_compilation
 
 if TYPE_CHECKING:
     from ..pillow import WSM
@@ -67,6 +68,7 @@ def method_from(max_pixels: int, max_palette_bytes: int, **flags: Any) -> "WSM":
     from ..pillow import WSM
     from ._reading import read_frames
 
+    announce_compilation()
     if flags["palette"]:
         flags["palette"] = read_palette(flags["palette"], max_bytes=max_palette_bytes)
     fixed = [color for group in flags["fixed_colors"] for color in group.split(",")]

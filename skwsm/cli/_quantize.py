@@ -10,7 +10,7 @@ import click
 
 from .._atomic import atomic_write
 from ._flags import check_free, image_flags, method_from
-from ._terminal import one_line_messages, plain
+from ._terminal import cause, one_line_messages, plain, tell
 
 if TYPE_CHECKING:
     from ..pillow import WSM
@@ -46,21 +46,20 @@ def quantize(
 ) -> None:
     """Quantize files, folders of images, or - for standard input."""
     from ._batch import joint_palette, run_batch
+    from ._planning import plan_outputs
     from ._reading import STANDARD_STREAM
 
     method, max_pixels = method_from(**flags), flags["max_pixels"]
-    targets = _plan(inputs, output, format)
+    targets = plan_outputs(inputs, output, format)
     failed: list[Path] = []
     if shared_palette:
         if STANDARD_STREAM in targets:
             raise ValueError(
                 "--shared-palette reads each input twice; save standard input first."
             )
-        undithered = replace(method, dither=None, dither_strength=1.0)
-        palette = joint_palette(
-            list(targets), colors, undithered, max_pixels, failed
-        ).colors
-        method = method._mapping_to(palette)
+        if method.palette is None:
+            palette = joint_palette(list(targets), colors, method, max_pixels, failed)
+            method = method._mapping_to(palette.colors)
     if len(targets) > 1:
         method = replace(method, n_jobs=1)
 
@@ -73,6 +72,7 @@ def quantize(
     def write(target: Path, content: bytes) -> None:
         if target == STANDARD_STREAM:
             sys.stdout.buffer.write(content)
+            sys.stdout.buffer.flush()
             return
         target.parent.mkdir(parents=True, exist_ok=True)
         with atomic_write(target, overwrite=force) as file:
@@ -87,10 +87,7 @@ def quantize(
             if not skipped:
                 write(target, content)
         except OSError as error:
-            click.echo(
-                plain(f"{path}: cannot write {target}: {error.strerror or error}"),
-                err=True,
-            )
+            tell(f"{path}: cannot write {target}: {cause(error)}")
             failed.append(path)
             continue
         report = {
@@ -98,74 +95,25 @@ def quantize(
             "output": None if skipped else str(target),
             **report,
         }
-        stream = sys.stderr if target == STANDARD_STREAM else sys.stdout
-        click.echo(json.dumps(report) if as_json else _describe(report), stream)
+        line = json.dumps(report) if as_json else _describe(report)
+        click.echo(line, err=target == STANDARD_STREAM)
     if failed:
         raise click.exceptions.Exit(1)
-
-
-def _plan(
-    inputs: tuple[Path, ...], output: str | None, format: str | None
-) -> dict[Path, tuple[Path, str]]:
-    """Return each input's output and format, refusing names that collide."""
-    from ._reading import OUTPUT_MARK, STANDARD_STREAM, find_images
-    from ._writing import FORMATS
-
-    paths = list(dict.fromkeys(find_images(inputs)))
-    given = None if output is None else Path(output)
-    is_file = (
-        given is not None
-        and not given.is_dir()
-        and not str(output).endswith(("/", "\\"))
-    )
-    is_file = (
-        is_file
-        and given is not None
-        and (bool(given.suffix) or given == STANDARD_STREAM)
-    )
-    owners = {str(path.resolve()).casefold(): path for path in paths}
-    claimed: dict[str, Path] = {}
-    plan = {}
-    for path in paths:
-        suffix = (format or ("gif" if path.suffix.lower() == ".gif" else "png")).lower()
-        if given is None:
-            piped = path == STANDARD_STREAM
-            target = (
-                path if piped else path.with_name(f"{path.stem}{OUTPUT_MARK}.{suffix}")
-            )
-        else:
-            target = given if is_file else given / f"{path.stem}.{suffix}"
-        its_format = (format or target.suffix[1:] or suffix).lower()
-        if its_format not in FORMATS:
-            raise ValueError(
-                f"Cannot write {its_format!r}; use one of {', '.join(FORMATS)}."
-            )
-        # Some file systems ignore case.
-        name = str(target.resolve()).casefold()
-        if claimed.setdefault(name, path) != path:
-            raise ValueError(
-                f"{claimed[name]} and {path} would both be written to {target}; "
-                "rename one, or give -o a folder."
-            )
-        if owners.get(name, path) != path:
-            raise ValueError(
-                f"{path} would replace the input {target}; choose another -o."
-            )
-        plan[path] = target, its_format
-    return plan
 
 
 def _convert(
     path: Path, format: str, colors: int, method: "WSM", max_pixels: int
 ) -> tuple[bytes, dict[str, Any]]:
-    from ..pillow._frames import quantize_frames
     from ..pillow._pixels import palette_of
+    from ._fitting import quantize_pages
     from ._reading import read_frames
     from ._scoring import frames_psnr
-    from ._writing import encode
+    from ._writing import check_holds, encode
 
-    source = read_frames(path, max_pixels)
-    frames = quantize_frames(source.frames, colors, method)
+    colors_given = method.palette is not None or method.fixed_colors is not None
+    source = read_frames(path, max_pixels, in_srgb=colors_given)
+    check_holds(source.frames, format)
+    frames = quantize_pages(source.frames, colors, method)
     report = {
         "colors": len(palette_of(frames[0])),
         "psnr": frames_psnr(source.frames, frames),

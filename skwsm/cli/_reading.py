@@ -1,18 +1,25 @@
 """Reading image files as they are meant to look: upright, 8-bit, with their metadata."""
 
 import sys
-import warnings
 from collections.abc import Iterable, Iterator
 from io import BytesIO
 from pathlib import Path
 from typing import NamedTuple
 
-from PIL import Image, ImageOps, UnidentifiedImageError
+import numpy as np
+from PIL import ExifTags, Image, ImageOps, ImageSequence, UnidentifiedImageError
 
-from ..pillow._pixels import to_pixels
+from .._color.channels import with_channels
+from ..pillow._pixels import APPLIED_PROFILES, profile_model, to_pixels
+from ._profiles import is_srgb, to_srgb, untagged
+from ._terminal import note
 
 STANDARD_STREAM = Path("-")
 OUTPUT_MARK = "-wsm"
+# The further pictures in these files are previews, depth maps or layers, not frames.
+_STILL_FORMATS = ("MPO", "PSD")
+_TIFF_WITHOUT_DPI = (1, 1)  # what Pillow reports for one
+_SIDEWAYS_ORIENTATIONS = (5, 6, 7, 8)
 
 
 class Source(NamedTuple):
@@ -43,8 +50,11 @@ def find_images(inputs: Iterable[Path]) -> Iterator[Path]:
         yield from found
 
 
-def read_frames(path: Path, max_pixels: int) -> Source:
-    """Decode every frame, after checking the size against `max_pixels`."""
+def read_frames(path: Path, max_pixels: int, *, in_srgb: bool = False) -> Source:
+    """Decode every frame, after checking the size against `max_pixels`.
+
+    Hex colours and other files' colours are sRGB; ask for `in_srgb` to meet them.
+    """
     # The command owns its process, and applies its own limit below.
     Image.MAX_IMAGE_PIXELS = None
     piped = sys.stdin.buffer.read() if path == STANDARD_STREAM else None
@@ -53,35 +63,63 @@ def read_frames(path: Path, max_pixels: int) -> Source:
     except UnidentifiedImageError:
         raise ValueError("not an image that Pillow reads, or a damaged one.") from None
     with image:
-        # The further pictures in a phone's JPEG are previews and depth maps, not frames.
-        n_frames = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
-        first = int(n_frames > 1 and bool(image.info.get("default_image")))
-        loop = image.info.get("loop")
-        if image.format == "GIF" and n_frames > 1:
-            loop = 1 if loop is None else loop and loop + 1  # GIF counts repeats
-        frames = []
-        for number in range(first, n_frames):
-            if image.width * image.height * n_frames > max_pixels:
-                raise ValueError(
-                    f"has more than {max_pixels:,} pixels; raise --max-pixels."
-                )
-            if number:
-                image.seek(number)
-            frames.append(_upright(image))
-            frames[-1].info["loop"] = loop
+        frames = [_upright(frame) for frame in _frames(image, max_pixels)]
+        if profile_model(image.info) in APPLIED_PROFILES:
+            note("a palette image holds RGB profiles only; converted to sRGB.")
+    if in_srgb and not is_srgb(frames[0].info):
+        note("converted to sRGB, which palettes are given in.")
+        frames = [_in_srgb(frame) for frame in frames]
     return Source(frames, path.stat().st_size if piped is None else len(piped))
+
+
+def _frames(image: Image.Image, max_pixels: int) -> Iterator[Image.Image]:
+    """Yield `image` at each frame that is shown, with `loop` counting plays."""
+    n_frames = 1 if image.format in _STILL_FORMATS else getattr(image, "n_frames", 1)
+    first = int(n_frames > 1 and bool(image.info.get("default_image")))
+    plays = image.info.get("loop")
+    if image.format == "GIF" and n_frames > 1:
+        plays = 1 if plays is None else plays and plays + 1  # GIF counts repeats
+
+    def check(n_pixels: int) -> None:
+        if n_pixels > max_pixels:
+            raise ValueError(
+                f"has more than {max_pixels:,} pixels; raise --max-pixels."
+            )
+
+    if image.format == "TIFF":
+        # Pages have sizes of their own, which seeking reads without decoding.
+        check(sum(page.width * page.height for page in ImageSequence.Iterator(image)))
+    for number in range(first, n_frames):
+        if image.format != "TIFF":
+            check(image.width * image.height * n_frames)
+        if n_frames > 1:
+            image.seek(number)
+        if plays is not None:
+            image.info["loop"] = plays
+        yield image
 
 
 def _upright(image: Image.Image) -> Image.Image:
     pixels = to_pixels(image)
     frame = Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
-    frame.info = {
-        name: value for name, value in image.info.items() if name != "transparency"
-    }
-    if b"GRAY" in (frame.info.get("icc_profile") or b"")[:20]:
-        warnings.warn(
-            "a palette image cannot hold a grey profile; it is left out.", stacklevel=1
-        )
+    applied = profile_model(image.info) in APPLIED_PROFILES
+    frame.info = untagged(image.info) if applied else image.info.copy()
+    frame.info.pop("transparency", None)
+    if frame.info.get("dpi") == _TIFF_WITHOUT_DPI:
+        del frame.info["dpi"]
     if frame.info.get("exif"):
+        orientation = frame.getexif().get(ExifTags.Base.Orientation)
+        if orientation in _SIDEWAYS_ORIENTATIONS and "dpi" in frame.info:
+            frame.info["dpi"] = frame.info["dpi"][::-1]
         ImageOps.exif_transpose(frame, in_place=True)
     return frame
+
+
+def _in_srgb(frame: Image.Image) -> Image.Image:
+    rows = np.asarray(frame).reshape(frame.width * frame.height, -1)
+    pixels = with_channels(rows, 4 if frame.has_transparency_data else 3)
+    converted = Image.fromarray(
+        to_srgb(pixels.reshape(frame.height, frame.width, -1), frame.info)
+    )
+    converted.info = untagged(frame.info)
+    return converted

@@ -7,8 +7,7 @@ from contextlib import contextmanager
 
 import click
 
-# A cached start takes under a second, so a longer wait for the first result is compilation.
-_PATIENCE_SECONDS = 2.0
+_announced = threading.Event()
 _current = threading.local()
 
 
@@ -37,7 +36,8 @@ def working_on(name: object) -> Iterator[None]:
         _current.prefix = ""
 
 
-def _show_warning(message: object, *details: object, **named: object) -> None:
+def note(message: object, *_: object, **__: object) -> None:
+    """Say something about the file in hand; this also serves as `warnings.showwarning`."""
     tell(f"{getattr(_current, 'prefix', '')}note: {message}")
 
 
@@ -46,7 +46,7 @@ def one_line_messages() -> Iterator[None]:
     """Show warnings as notes, and any failure as click's one-line error."""
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
-        warnings.showwarning = _show_warning
+        warnings.showwarning = note
         try:
             yield
         except (click.ClickException, click.exceptions.Exit):
@@ -55,16 +55,17 @@ def one_line_messages() -> Iterator[None]:
             raise click.ClickException(plain(str(error) or cause(error))) from error
 
 
-def load_engine() -> None:
-    """Run a tiny job, and say so if that turns out to need the one-off compilation."""
-    import numpy as np
+def announce_compilation() -> None:
+    """Have the one-off compilation announced, if it turns out to be needed."""
+    from numba.core import event
 
-    from .._arrays import quantize_indexed
+    class Announcer(event.Listener):
+        def on_start(self, _: event.Event) -> None:
+            if not _announced.is_set():
+                _announced.set()
+                tell("Compiling for this machine; this happens once.")
 
-    message = "Compiling for this machine; this happens once."
-    notice = threading.Timer(_PATIENCE_SECONDS, tell, [message])
-    notice.start()
-    try:
-        quantize_indexed(np.arange(48, dtype=np.uint8).reshape(4, 4, 3), 2)
-    finally:
-        notice.cancel()
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())

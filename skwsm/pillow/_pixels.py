@@ -15,10 +15,43 @@ _KEY_SCALES = {"L;2": 85, "L;4": 17}
 _OVERSHOOT = 0.25
 _STALE_INFO = ("transparency", "background", "palette", "compression")
 _PROFILE_SPACE = slice(16, 20)  # where an ICC header names its colour model
+APPLIED_PROFILES = ("CMYK", "GRAY", "Lab")
 
 
 def to_pixels(image: Image.Image) -> np.ndarray:
-    """Return (rows, columns, channels) uint8 pixels: grey or RGB, with alpha if any."""
+    """Return (rows, columns, channels) uint8 pixels: grey or RGB, with alpha if any.
+
+    A grey or CMYK profile, which no palette image can hold, is applied.
+    """
+    pixels = _stored_pixels(image)
+    if pixels.shape[2] > 2 or profile_model(image.info) != "GRAY":
+        return pixels
+    ramp = Image.frombytes("L", (256, 1), bytes(range(256)))
+    greys = np.asarray(through_profile(ramp, image.info))[0, :, 1]
+    return np.dstack([greys.take(pixels[..., 0]), pixels[..., 1:]])
+
+
+def profile_model(info: dict[Any, Any]) -> str:
+    """Return the colour model that the ICC profile in `info` describes, or ""."""
+    return (info.get("icc_profile") or b"")[_PROFILE_SPACE].decode("latin-1").strip()
+
+
+def through_profile(image: Image.Image, info: dict[Any, Any]) -> Image.Image:
+    """Return `image` in sRGB, given the ICC profile in `info`."""
+    from PIL import ImageCms
+
+    profile, srgb = BytesIO(info["icc_profile"]), ImageCms.createProfile("sRGB")
+    try:
+        converted = ImageCms.profileToProfile(image, profile, srgb, outputMode="RGB")
+    except ImageCms.PyCMSError as error:
+        raise ValueError(
+            f"The image's colour profile is damaged ({error}); remove or replace it."
+        ) from error
+    assert converted is not None
+    return converted
+
+
+def _stored_pixels(image: Image.Image) -> np.ndarray:
     tiles = getattr(image, "tile", None)
     raw_mode = str(tiles[0][3]) if tiles else ""
     image.load()
@@ -41,24 +74,12 @@ def to_pixels(image: Image.Image) -> np.ndarray:
         return _array(image)
     if image.mode == "La":
         return _array(image.convert("LA"))
-    if (
-        image.mode == "CMYK"
-        and image.info.get("icc_profile", b"")[_PROFILE_SPACE] == b"CMYK"
-    ):
-        return _array(_through_profile(image))
+    if image.mode == "CMYK" == profile_model(image.info):
+        return _array(through_profile(image, image.info))
     # Converting a keyed "P" image alters its palette, hence the copy.
     return _array(
         image.copy().convert("RGBA" if image.has_transparency_data else "RGB")
     )
-
-
-def _through_profile(image: Image.Image) -> Image.Image:
-    from PIL import ImageCms
-
-    profile, srgb = BytesIO(image.info["icc_profile"]), ImageCms.createProfile("sRGB")
-    converted = ImageCms.profileToProfile(image, profile, srgb, outputMode="RGB")
-    assert converted is not None
-    return converted
 
 
 def _array(image: Image.Image) -> np.ndarray:
@@ -116,11 +137,7 @@ def to_image(
     image.info = {
         name: value for name, value in info.items() if name not in _STALE_INFO
     }
-    if (image.info.get("icc_profile") or b"")[_PROFILE_SPACE] in (
-        b"CMYK",
-        b"GRAY",
-        b"Lab ",
-    ):
+    if profile_model(info) in APPLIED_PROFILES:
         del image.info["icc_profile"]
     if palette.shape[1] < 3:
         palette = palette[:, [0, 0, *range(palette.shape[1])]]

@@ -14,9 +14,18 @@ from ._frames import quantize_frames
 from ._method import wsm
 from ._pixels import palette_of, to_image
 
-_FORMATS = ("PNG", "GIF", "WEBP", "TIFF", "BMP")
 _CARRIED_INFO = ("icc_profile", "exif", "dpi", "loop")
 _HALF_OPAQUE = 128
+# EXIF may repeat the TIFF tags that lay out pixels: size, depth, compression, strips,
+# predictor, tiles, samples and YCbCr. In a TIFF they would pass for the file's own.
+_LAYOUT_TAGS = (
+    *range(254, 267),
+    273,
+    *range(277, 282),
+    284,
+    *range(317, 348),
+    *range(512, 533),
+)
 
 
 def save(
@@ -59,14 +68,7 @@ def save(
     } | params
     if len(frames) > 1 and all("duration" in frame.info for frame in frames):
         params.setdefault("duration", [frame.info["duration"] for frame in frames])
-    prepare = {"GIF": _for_gif, "PNG": _for_png, "BMP": _for_bmp}.get(format)
-    if prepare:
-        frames = prepare(frames, params)
-    elif format == "WEBP":
-        params.setdefault("lossless", True)
-        frames = _as_rgba(frames)
-    elif any(frame.has_transparency_data for frame in frames):
-        frames = _as_rgba(frames)
+    frames = _PREPARATIONS[format](frames, params)
     if len(frames) > 1:
         params |= {"save_all": True, "append_images": frames[1:]}
     if isinstance(path, str | PathLike):
@@ -83,9 +85,9 @@ def _format_of(path: Any, format: str | None) -> str:
         )
         format = Path(name).suffix[1:]
     format = {"APNG": "PNG", "TIF": "TIFF"}.get(format.upper(), format.upper())
-    if format not in _FORMATS:
+    if format not in _PREPARATIONS:
         raise ValueError(
-            f"Cannot write format {format!r}; use one of {', '.join(_FORMATS)}."
+            f"Cannot write format {format!r}; use one of {', '.join(_PREPARATIONS)}."
         )
     return format
 
@@ -166,3 +168,27 @@ def _for_bmp(frames: list[Image.Image], params: dict[str, Any]) -> list[Image.Im
     if palette[:, :3].tolist() == [[0] * 3, [255] * 3]:
         return [to_image(np.asarray(frames[0]), palette[[0, 1, 1]], frames[0].info)]
     return frames
+
+
+def _for_webp(frames: list[Image.Image], params: dict[str, Any]) -> list[Image.Image]:
+    params.setdefault("lossless", True)
+    return _as_rgba(frames)
+
+
+def _for_tiff(frames: list[Image.Image], params: dict[str, Any]) -> list[Image.Image]:
+    if isinstance(params.get("exif"), bytes):
+        exif = Image.Exif()
+        exif.load(params["exif"])
+        for tag in set(exif).intersection(_LAYOUT_TAGS):
+            del exif[tag]
+        params["exif"] = exif.tobytes()
+    return _as_rgba(frames) if any(f.has_transparency_data for f in frames) else frames
+
+
+_PREPARATIONS = {
+    "PNG": _for_png,
+    "GIF": _for_gif,
+    "WEBP": _for_webp,
+    "TIFF": _for_tiff,
+    "BMP": _for_bmp,
+}

@@ -57,6 +57,19 @@ def test_default_scorer_on_awkward_blobs(rows):
     assert best_k(rows, [1, 2, 3, 4, 8], scoring=rate_distortion_scorer()) == 3
 
 
+@pytest.mark.parametrize(
+    ("sizes", "widths"),
+    [([2000, 100, 100], [1, 1]), ([200] * 3, [3] + [1] * 9)],
+    ids=["one large blob", "long blobs"],
+)
+def test_default_scorer_leaves_large_and_long_blobs_whole(sizes, widths):
+    rng = np.random.default_rng(0)
+    turn = np.linalg.qr(rng.normal(size=(len(widths),) * 2))[0]
+    rows = rng.normal(size=(sum(sizes), len(widths))) * widths @ turn
+    rows += 40 * np.repeat(np.arange(3), sizes)[:, None]
+    assert best_k(rows, [*range(1, 10)], scoring=rate_distortion_scorer()) == 3
+
+
 def test_a_higher_price_picks_a_smaller_inner_k(pixels):
     dear, cheap = (
         best_k(pixels, POWERS, scoring=rate_distortion_scorer(price))

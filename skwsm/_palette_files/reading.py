@@ -1,30 +1,26 @@
-"""Reading and writing palette files."""
+"""Reading palette files as people save them."""
 
 import codecs
 import io
 import json
 import os
 import re
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from PIL import Image
 
-from ._atomic import atomic_write
-from ._color.options import Colors, check_integer, parse_hex
+from .._color.options import check_integer, parse_hex
+from .entries import (
+    JSON_VERSION,
+    MAX_ENTRIES,
+    MAX_SWATCH_PIXELS,
+    Color,
+    same_channels,
+    to_color,
+)
 
-Color = tuple[int, ...]
-
-MAX_COLORS = 2**16  # the most that 16-bit indices can name
-MAX_BYTES = 16 * 2**20  # above that many colours in the wordiest format
-_MAX_SWATCH_PIXELS = 2**24
-_SWATCH_SIDE = 32  # pixels a colour; fewer if the picture would pass the limit
-_SWATCH_COLUMNS = 16
-_JSON_VERSION = 1
-_OPAQUE = 255
+MAX_BYTES = 16 * 2**20  # above MAX_ENTRIES colours in the wordiest format
 _PNG_SIGNATURE = b"\x89PNG"
 
 # Text that is meant as a colour, even if mistyped, and so is no title or comment.
@@ -73,93 +69,9 @@ def read_palette(
                 f"it is over the limit of {max_bytes} bytes; "
                 "raise the limit if it is a palette."
             )
-        return _same_channels(_parse(data))
+        return same_channels(_parse(data))
     except ValueError as error:
         raise ValueError(f"Cannot read palette {os.fspath(path)!r}: {error}") from None
-
-
-def write_palette(
-    path: str | os.PathLike[str],
-    colors: Colors,
-    shares: ArrayLike | None = None,
-    *,
-    format: str | None = None,
-    overwrite: bool = True,
-) -> None:
-    """Write colours to a palette file, whole or not at all.
-
-    Parameters
-    ----------
-    path : path-like
-        The file to write.
-    colors : sequence or ndarray
-        Hex strings, or 8-bit integer colours: grey, grey and alpha, RGB or RGBA.
-    shares : array-like, optional
-        Each colour's share of the image, from 0 to 1. JSON keeps them and a GIMP
-        palette shows them in the colours' names; the others hold colours only.
-    format : {"hex", "txt", "json", "gpl", "png"}, optional
-        By default, the suffix of `path`. "hex" and "txt" are a list of hex
-        colours, and "png" is a picture of swatches.
-    overwrite : bool, default=True
-        If False, an existing file raises `FileExistsError`.
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     write_palette(f"{folder}/brand.gpl", ["#f80", (0, 0, 128)])
-    ...     read_palette(f"{folder}/brand.gpl")
-    [(255, 136, 0), (0, 0, 128)]
-    """
-    name = (Path(path).suffix if format is None else format).lower().lstrip(".")
-    if name not in _ENCODERS:
-        raise ValueError(
-            f"{name!r} is not a palette format; "
-            f"end the file name with one of .{', .'.join(_ENCODERS)}."
-        )
-    if isinstance(colors, str) or not np.iterable(colors):
-        raise TypeError(f"colors is {colors!r}; pass a list, like ['#fff', '#000'].")
-    entries = _same_channels([_to_color(color) for color in colors])
-    data = _ENCODERS[name](entries, _check_shares(shares, len(entries)))
-    with atomic_write(Path(path), overwrite=overwrite) as file:
-        file.write(data)
-
-
-def _to_color(value: Any) -> Color:
-    if isinstance(value, str):
-        return parse_hex(value)
-    channels = np.atleast_1d(value)
-    if (
-        channels.dtype.kind not in "iu"
-        or channels.ndim != 1
-        or not 1 <= len(channels) <= 4
-        or not 0 <= channels.min() <= channels.max() <= 255
-    ):
-        raise ValueError(
-            f"{value!r:.60} is not an 8-bit colour; "
-            "use a hex string, or integers from 0 to 255."
-        )
-    color = tuple(channels.tolist())
-    return color if len(color) >= 3 else 2 * color[:1] + color
-
-
-def _same_channels(colors: list[Color]) -> list[Color]:
-    """Return all colours as RGB, or all as RGBA if any needs alpha."""
-    if not 1 <= len(colors) <= MAX_COLORS:
-        raise ValueError(f"a palette has 1 to {MAX_COLORS} colours, not {len(colors)}.")
-    rgba = [(*color, _OPAQUE)[:4] for color in colors]
-    if all(color[3] == _OPAQUE for color in rgba):
-        return [color[:3] for color in rgba]
-    return rgba
-
-
-def _check_shares(shares: ArrayLike | None, n_colors: int) -> list[float]:
-    if shares is None:
-        return []
-    values = np.asarray(shares, dtype=np.float64)
-    if values.shape != (n_colors,) or not ((values >= 0) & (values <= 1)).all():
-        raise ValueError(f"shares must be {n_colors} numbers from 0 to 1.")
-    return values.tolist()
 
 
 def _parse(data: bytes) -> list[Color]:
@@ -249,77 +161,29 @@ def _parse_json(text: str) -> list[Color]:
     except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(f"it is not valid JSON: {error}.") from None
     if isinstance(entries, dict):
-        version = entries.get("version", _JSON_VERSION)
-        if version != _JSON_VERSION:
+        version = entries.get("version", JSON_VERSION)
+        if version != JSON_VERSION:
             raise ValueError(
                 f"it has format version {version!r}, and this skwsm reads "
-                f"version {_JSON_VERSION}; upgrade skwsm."
+                f"version {JSON_VERSION}; upgrade skwsm."
             )
         entries = entries.get("colors")
     if not isinstance(entries, list):
         raise ValueError('it needs a list of colours, like {"colors": ["#ff8800"]}.')
-    return [_to_color(e.get("hex", e) if isinstance(e, dict) else e) for e in entries]
+    return [to_color(e.get("hex", e) if isinstance(e, dict) else e) for e in entries]
 
 
 def _parse_swatches(data: bytes) -> list[Color]:
     try:
         with Image.open(io.BytesIO(data), formats=["PNG"]) as image:
-            if image.width * image.height > _MAX_SWATCH_PIXELS:
-                raise ValueError(f"it has over {_MAX_SWATCH_PIXELS} pixels; shrink it.")
+            if image.width * image.height > MAX_SWATCH_PIXELS:
+                raise ValueError(f"it has over {MAX_SWATCH_PIXELS} pixels; shrink it.")
             if image.mode.startswith("I"):
                 raise ValueError("it is a 16-bit grey image; save it with 8 bits.")
             pixels = np.asarray(image.convert("RGBA")).reshape(-1, 4)
     except (OSError, SyntaxError, Image.DecompressionBombError) as error:
         raise ValueError(f"the PNG image is damaged or too large ({error}).") from None
     _, firsts = np.unique(pixels.view(np.uint32), return_index=True)
-    if len(firsts) > MAX_COLORS:
-        raise ValueError(f"it has over {MAX_COLORS} colours; quantize it first.")
+    if len(firsts) > MAX_ENTRIES:
+        raise ValueError(f"it has over {MAX_ENTRIES} colours; quantize it first.")
     return [tuple(color) for color in pixels[np.sort(firsts)].tolist()]
-
-
-def _hex(color: Color) -> str:
-    return "#" + bytes(color).hex()
-
-
-def _encode_hex_list(colors: list[Color], shares: list[float]) -> bytes:
-    return "".join(f"{_hex(color)}\n" for color in colors).encode()
-
-
-def _encode_json(colors: list[Color], shares: list[float]) -> bytes:
-    entries: list[dict[str, Any]] = [{"hex": _hex(color)} for color in colors]
-    for entry, share in zip(entries, shares, strict=False):
-        entry["share"] = share
-    document = {"version": _JSON_VERSION, "colors": entries}
-    return (json.dumps(document, indent=2) + "\n").encode()
-
-
-def _encode_gimp(colors: list[Color], shares: list[float]) -> bytes:
-    lines = ["GIMP Palette"]
-    if len(colors[0]) == 4:
-        # The format has no alpha; this is the extension that Aseprite uses.
-        lines.append("Channels: RGBA")
-    lines.append("#")
-    for i, color in enumerate(colors):
-        name = _hex(color) + (f" {shares[i]:.1%}" if shares else "")
-        lines.append(" ".join(f"{channel:3}" for channel in color) + f"\t{name}")
-    return ("\n".join(lines) + "\n").encode()
-
-
-def _encode_swatches(colors: list[Color], shares: list[float]) -> bytes:
-    columns = min(len(colors), _SWATCH_COLUMNS)
-    # The last colour fills its row, as a background would read back as a colour.
-    cells = colors + colors[-1:] * (-len(colors) % columns)
-    side = min(_SWATCH_SIDE, int((_MAX_SWATCH_PIXELS / len(cells)) ** 0.5))
-    grid = np.array(cells, dtype=np.uint8).reshape(-1, columns, len(colors[0]))
-    file = io.BytesIO()
-    Image.fromarray(grid.repeat(side, axis=0).repeat(side, axis=1)).save(file, "PNG")
-    return file.getvalue()
-
-
-_ENCODERS: dict[str, Callable[[list[Color], list[float]], bytes]] = {
-    "hex": _encode_hex_list,
-    "txt": _encode_hex_list,
-    "json": _encode_json,
-    "gpl": _encode_gimp,
-    "png": _encode_swatches,
-}

@@ -1,0 +1,1 @@
+"""Palette files: hex lists, JSON, GIMP palettes and swatch pictures."""

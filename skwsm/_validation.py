@@ -1,0 +1,54 @@
+"""Checks of weights and stopping rules, shared by the scikit-learn fronts."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import check_array, check_scalar
+
+from ._color.options import check_integer
+
+# Anything else becomes float64. uint8 stays, since pixels have a faster route.
+ROW_DTYPES = [np.float64, np.float32, np.uint8]
+
+
+def check_weights(sample_weight: ArrayLike | None, n_rows: int) -> np.ndarray | None:
+    """Return one float64 weight per row, or None if none were given."""
+    if sample_weight is None:
+        return None
+    if isinstance(sample_weight, Real):
+        sample_weight = np.full(n_rows, sample_weight)
+    weights = check_array(
+        sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
+    )
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}; "
+            f"it needs one weight per row of X, so shape ({n_rows},)."
+        )
+    if weights.min() < 0:
+        raise ValueError(
+            "sample_weight holds negative values; use 0 to leave a row out."
+        )
+    if not weights.any():
+        raise ValueError("sample_weight is all zero; give some row a positive weight.")
+    return weights
+
+
+def drop_weightless(
+    X: np.ndarray, weights: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return the rows whose weight is positive, and their weights."""
+    if weights is None or weights.all():
+        return X, weights
+    counts = weights > 0
+    return X[counts], weights[counts]
+
+
+def check_stopping(max_iter: int, tol: float) -> dict[str, Any]:
+    """Return the stopping rule as keywords for the engine."""
+    check_scalar(tol, "tol", Real, min_val=0)
+    if not np.isfinite(tol):
+        raise ValueError(f"tol must be finite, not {tol!r}.")
+    return {"max_iter": check_integer("max_iter", max_iter, 1), "tol": float(tol)}

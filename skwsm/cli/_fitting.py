@@ -1,0 +1,39 @@
+"""One palette for frames that may differ in size."""
+
+from dataclasses import replace
+
+from PIL import Image
+
+from .._arrays import Palette, extract_palette
+from .._color_histogram import ColorHistogram
+from ..pillow import WSM
+from ..pillow._frames import quantize_frames
+from ..pillow._pixels import to_pixels
+
+
+def count_colors(frames: list[Image.Image], method: WSM) -> ColorHistogram:
+    """Return the frames' colours, under the method's weights and mask."""
+    histogram = ColorHistogram()
+    for frame in frames:
+        histogram.add(to_pixels(frame), weights=method.weights, mask=method.mask)
+    return histogram
+
+
+def palette_for(histogram: ColorHistogram, colors: int, method: WSM) -> Palette:
+    """Fit a palette, by those of the method's options that shape one."""
+    if not len(histogram):
+        raise ValueError("No pixels could be counted, so there is no palette.")
+    fitting = replace(method, weights=None, mask=None, dither=None, dither_strength=1.0)
+    return extract_palette(histogram, colors, **fitting._changed())
+
+
+def quantize_pages(
+    frames: list[Image.Image], colors: int, method: WSM
+) -> list[Image.Image]:
+    """Return "P" images that share one palette."""
+    if len({frame.size for frame in frames}) == 1:
+        return quantize_frames(frames, colors, method)
+    if method.palette is None:
+        palette = palette_for(count_colors(frames, method), colors, method)
+        method = method._mapping_to(palette.colors)
+    return [method.quantize(frame) for frame in frames]
