@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ._color.channels import pixel_rows
+from ._color.channels import check_one_a_pixel, pixel_rows
 from ._color.options import Options
 from ._color.palette import choose_palette
 from ._color.pipeline import check_dithering, index_dtype, quantize_pixels
@@ -128,10 +128,7 @@ def _array_histogram(pixels: Any, options: Options) -> ColorHistogram:
         if values is None:
             columns.append([None] * pixels.npartitions)
             continue
-        if np.shape(values) != pixels.shape[:-1]:
-            raise ValueError(
-                f"{name} must have one value a pixel: shape {pixels.shape[:-1]}."
-            )
+        check_one_a_pixel(name, np.shape(values), pixels.shape[:-1])
         columns.append(
             da.asarray(values)
             .rechunk(pixels.chunks[:-1])[..., None]

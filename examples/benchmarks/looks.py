@@ -13,6 +13,7 @@ from PIL import Image
 from ssimulacra2 import compute_ssimulacra2
 
 from skwsm import WSM
+from skwsm.cli._scoring import flattened
 from skwsm.metrics import mse
 
 
@@ -35,13 +36,6 @@ def scores(path, k, dither):
         return [compute_ssimulacra2(source, result) for result in (theirs, ours)]
 
 
-def over(background, image):
-    canvas = Image.new("RGBA", image.size, background)
-    return np.asarray(
-        Image.alpha_composite(canvas, image.convert("RGBA")).convert("RGB")
-    )
-
-
 def background_errors(path, k):
     """Return our MSE and pngquant's over black, then over white."""
     with tempfile.TemporaryDirectory() as scratch:
@@ -52,7 +46,7 @@ def background_errors(path, k):
         image.save(source, compress_level=1)
         theirs, ours = pngquant(source, source, k, None), WSM().quantize(image, k)
     return [
-        mse(over(color, image), over(color, result))
+        mse(flattened(image, color), flattened(result, color))
         for color in ("black", "white")
         for result in (ours, theirs)
     ]

@@ -43,6 +43,14 @@ def pixel_rows(pixels: np.ndarray) -> np.ndarray:
     return rows
 
 
+def check_one_a_pixel(
+    name: str, found: tuple[int, ...], shape: tuple[int, ...]
+) -> None:
+    """Refuse weights or a mask whose shape is not the image's."""
+    if found != shape:
+        raise ValueError(f"{name} has shape {found}; give one value a pixel: {shape}.")
+
+
 def pixel_weights(
     weights: object, mask: object, shape: tuple[int, ...]
 ) -> np.ndarray | None:
@@ -52,10 +60,7 @@ def pixel_weights(
         if given is None:
             continue
         values = np.asarray(given)
-        if values.shape != shape:
-            raise ValueError(
-                f"{name} has shape {values.shape}; give one value a pixel: {shape}."
-            )
+        check_one_a_pixel(name, values.shape, shape)
         if (
             values.dtype.kind not in "biuf"
             or not np.isfinite(values).all()

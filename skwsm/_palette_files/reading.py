@@ -162,7 +162,7 @@ def _parse_json(text: str) -> list[Color]:
         raise ValueError(f"it is not valid JSON: {error}.") from None
     if isinstance(entries, dict):
         version = entries.get("version", JSON_VERSION)
-        if version != JSON_VERSION:
+        if str(version) != str(JSON_VERSION):
             raise ValueError(
                 f"it has format version {version!r}, and this skwsm reads "
                 f"version {JSON_VERSION}; upgrade skwsm."

@@ -30,9 +30,10 @@ def test_grey_and_transparent_arrays_match_too(photo):
         [photo, np.tile(np.linspace(-200, 700, 128).clip(0, 255), (128, 1))]
     )
     rgba = rgba.astype(np.uint8)
-    assert_array_equal(
-        quantize(da.from_array(rgba, 50), 16).compute(), quantize(rgba, 16)
-    )
+    # The last column of blocks is wholly opaque.
+    for dither in None, "ordered":
+        lazy = quantize(da.from_array(rgba, 50), 16, dither=dither)
+        assert_array_equal(lazy.compute(), quantize(rgba, 16, dither=dither))
 
 
 def test_deep_colours_are_rounded_to_bound_memory(photo, monkeypatch):
