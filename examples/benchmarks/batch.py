@@ -4,11 +4,12 @@ import argparse
 import os
 import subprocess
 import tempfile
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from harness import image_paths, print_table, timed
+from harness import image_paths, print_table, resident_mb, timed
 from looks import pngquant
 from PIL import Image
 from ssimulacra2 import compute_ssimulacra2
@@ -41,7 +42,11 @@ def batch_peak_mb(paths, n_copies):
         process = subprocess.Popen(
             ["skwsm", "quantize", scratch], stdout=subprocess.DEVNULL
         )
-        return len(paths) * n_copies, os.wait4(process.pid, 0)[2].ru_maxrss / 1e3
+        peak = 0
+        while process.poll() is None:
+            peak = max(peak, resident_mb(process=process.pid))
+            time.sleep(0.05)
+        return len(paths) * n_copies, peak
 
 
 def main():

@@ -1,12 +1,13 @@
 """A Dask array far larger than its workers' memory, on one worker and on two."""
 
 import argparse
-import resource
+import os
+import tempfile
 
 import dask.array as da
 import numpy as np
 from distributed import Client, LocalCluster
-from harness import print_setup, print_table, timed
+from harness import print_setup, print_table, resident_mb, timed
 from PIL import Image
 
 from skwsm import quantize_indexed
@@ -14,16 +15,12 @@ from skwsm import quantize_indexed
 BLOCK_SIDE = 2500
 
 
-def cut_block(path, block_id=None):
-    """Stand in for a reader: decode the photo where the task runs, and shift its colours."""
-    with Image.open(path) as photo:
-        pixels = np.asarray(photo.convert("RGB"))
-    block = np.resize(pixels, (BLOCK_SIDE, BLOCK_SIDE, 3))
-    return block ^ np.uint8([block_id[0] % 8, block_id[1] % 8, 0])
-
-
-def peak_mb():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+def read_block(path, block_id=None):
+    """Stand in for a reader: load a piece of photo where the task runs, and vary its colours."""
+    block = np.load(path)
+    block[..., 0] ^= block_id[0] % 8
+    block[..., 1] ^= block_id[1] % 8
+    return block
 
 
 def run(image, n_workers):
@@ -43,8 +40,17 @@ def run(image, n_workers):
         read_ms = timed(image.max().compute)[0]
         fit_ms, (indices, _) = timed(lambda: quantize_indexed(image))
         map_ms = timed(indices.max().compute)[0]
-        workers_mb = max(client.run(peak_mb).values())
-    return n_workers, read_ms / 1e3, fit_ms / 1e3, map_ms / 1e3, workers_mb, peak_mb()
+        workers_mb = max(
+            resident_mb(process=pid) for pid in client.run(os.getpid).values()
+        )
+    return (
+        n_workers,
+        read_ms / 1e3,
+        fit_ms / 1e3,
+        map_ms / 1e3,
+        workers_mb,
+        resident_mb(),
+    )
 
 
 def main():
@@ -54,15 +60,17 @@ def main():
     args = parser.parse_args()
     print_setup("dask")
     chunks = (BLOCK_SIDE,) * args.side
-    meta = np.empty((0, 0, 0), np.uint8)
-    image = da.map_blocks(
-        cut_block, args.photo, chunks=(chunks, chunks, (3,)), meta=meta
-    )
-    print(f"{image.size / 3e9:.2f} gigapixels in {image.npartitions} blocks")
+    photo = np.asarray(Image.open(args.photo).convert("RGB"))
+    with tempfile.TemporaryDirectory() as scratch:
+        path = f"{scratch}/block.npy"
+        np.save(path, np.resize(photo, (BLOCK_SIDE, BLOCK_SIDE, 3)))
+        image = da.map_blocks(
+            read_block, path, chunks=(chunks, chunks, (3,)), meta=photo[:0]
+        )
+        print(f"{image.size / 3e9:.2f} gigapixels in {image.npartitions} blocks")
+        rows = [run(image, n) for n in (1, 2)]
     header = ["workers", "reading alone, s", "count and fit, s", "map, s"]
-    print_table(
-        [*header, "worker peak MB", "client peak MB"], (run(image, n) for n in (1, 2))
-    )
+    print_table([*header, "worker peak MB", "client peak MB"], rows)
 
 
 if __name__ == "__main__":

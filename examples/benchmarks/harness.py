@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import time
 from importlib.metadata import version
 from pathlib import Path
@@ -32,6 +33,12 @@ def timed(job, repeats=1):
         result = job()
         times.append(1000 * (time.perf_counter() - start))
     return min(times), result
+
+
+def resident_mb(field="VmHWM", process="self"):
+    """Return a Linux process's peak resident memory, or another field; 0 once it has ended."""
+    found = re.search(rf"{field}:\s+(\d+)", Path(f"/proc/{process}/status").read_text())
+    return int(found[1]) * 1024 / 1e6 if found else 0
 
 
 def geometric_mean(values):

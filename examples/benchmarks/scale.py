@@ -4,13 +4,20 @@ Memory is read from /proc, so this runs on Linux only.
 """
 
 import argparse
-import re
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-from harness import image_paths, load_images, print_setup, print_table, race, timed
+from harness import (
+    image_paths,
+    load_images,
+    print_setup,
+    print_table,
+    race,
+    resident_mb,
+    timed,
+)
 from PIL import Image
 
 from skwsm import WeightedSortMeans, quantize_indexed, wsm
@@ -76,17 +83,12 @@ CASES = {
 }
 
 
-def resident_mb(field):
-    status = Path("/proc/self/status").read_text()
-    return int(re.search(rf"{field}:\s+(\d+)", status)[1]) * 1024 / 1e6
-
-
 def measure(name, n, path):
     job = CASES[name][0](n, path)
     Path("/proc/self/clear_refs").write_text(RESET_PEAK)
     before = resident_mb("VmRSS")
     timed(job)
-    peak = resident_mb("VmHWM") - before
+    peak = resident_mb() - before
     ms = timed(job, 2)[0]
     return name, n / 1e6, ms, ms * 1e6 / n, peak, peak * 1e6 / n
 
