@@ -1,8 +1,12 @@
+import inspect
 import re
 import runpy
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
+
+import skwsm
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -29,3 +33,16 @@ def test_page_code_runs_and_its_links_resolve(page):
 )
 def test_example_runs_and_says_what_it_shows(script):
     assert runpy.run_path(str(script), run_name="__main__")["__doc__"]
+
+
+def test_reference_has_every_public_name_with_its_true_signature():
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    listed = dict(re.findall(r"`skwsm\.([\w.]+)(\(.*?\))?`", text))
+    modules = "baselines", "dask", "metrics", "model_selection", "pillow", "plot"
+    public = {f"{m}.{name}" for m in modules for name in getattr(skwsm, m).__all__}
+    assert public.union(skwsm.__all__) - set(listed) == {"pillow.WSM", "pillow.wsm"}
+    for name, shown in listed.items():
+        if shown:
+            parameters = inspect.signature(attrgetter(name)(skwsm)).parameters.values()
+            bare = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+            assert shown == str(inspect.Signature(bare)), name

@@ -25,7 +25,7 @@ class _Effort(NamedTuple):
 
 
 _EFFORTS = {
-    "fast": _Effort(Plan(1, (Stage(6, 1),), 0), 0, 1e-3),
+    "fast": _Effort(Plan(0.25, 1, (Stage(6, 0),), 0), 0, 1e-3),
     "balanced": _Effort(DEFAULT_PLAN, 2, 1e-4),
     "best": _Effort(DEFAULT_PLAN, 100, 1e-5),
 }

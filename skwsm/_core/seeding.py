@@ -11,9 +11,7 @@ from .relaxation import relax, shrink
 from .split import split
 from .swaps import swap_search
 
-# Splitting too far and merging back undoes early cuts that turned out badly.
-_SURPLUS_SHARE = 0.5
-_MIN_SURPLUS = 8
+_MIN_SURPLUS = 8  # clusters split off beyond those asked for
 # Swap rounds matter most for small palettes, where one misplaced centre shows, and cost
 # least there. Rounds times clusters stays below this.
 _SWAP_BUDGET = 384
@@ -37,12 +35,14 @@ class Stage(NamedTuple):
 class Plan(NamedTuple):
     """How much work seeding does."""
 
+    # Splitting too far and merging back undoes early cuts that turned out badly.
+    surplus_share: float
     surplus_steps: int  # before the surplus clusters are merged away
     stages: tuple[Stage, ...]
     max_swaps: int  # rounds on the last stage's histogram
 
 
-DEFAULT_PLAN = Plan(2, (Stage(12, 2), Stage(40, 4)), 3)
+DEFAULT_PLAN = Plan(0.5, 2, (Stage(12, 2), Stage(40, 4)), 3)
 
 
 def _coarse_levels(
@@ -73,7 +73,7 @@ def divisive(
     if len(points) == n_clusters and not n_fixed:
         return points.rows.astype(np.float64)
     levels = _coarse_levels(points, n_clusters, plan.stages)
-    surplus = max(int(_SURPLUS_SHARE * n_clusters), _MIN_SURPLUS)
+    surplus = max(int(plan.surplus_share * n_clusters), _MIN_SURPLUS)
     if n_clusters + surplus > _MAX_MERGED:
         surplus = 0
     n_swaps = min(
