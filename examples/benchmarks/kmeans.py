@@ -1,4 +1,4 @@
-"""Time and MSE beside other k-means on a few photos, with a plot of all peers."""
+"""Time and MSE beside other k-means on photos, with a plot of all peers."""
 
 import argparse
 
@@ -21,6 +21,7 @@ from photos import METHODS, REPEATS
 from sklearn.cluster import KMeans
 
 from skwsm import WeightedSortMeans
+from skwsm.metrics import mse
 
 K = 256
 # OpenCV has no default: stop after this many steps, or when no centre moves this far.
@@ -69,21 +70,29 @@ SLOW_PEERS = {
 
 
 def print_estimators(images):
-    def run(model, X):
+    def run(model, image):
+        X = np.asarray(image).reshape(-1, 3) / 255
         fit_ms = timed(lambda: model.fit(X))[0]
         predict_ms = timed(lambda: model.predict(X), REPEATS)[0]
-        return fit_ms, model.inertia_ / len(X) * 255**2, predict_ms
+        shown = np.rint(255 * model.cluster_centers_)[model.labels_]
+        return fit_ms, mse(255 * X, shown), predict_ms
 
-    arrays = [np.asarray(image).reshape(-1, 3) / 255 for image in images]
-    run(WeightedSortMeans(K), arrays[0])
-    ours = geometric_mean([run(WeightedSortMeans(K), X) for X in arrays])
-    theirs = geometric_mean([run(KMeans(K, random_state=0), X) for X in arrays])
+    models = {
+        "KMeans": KMeans(K, random_state=0),
+        "WeightedSortMeans": WeightedSortMeans(K),
+    }
+    run(WeightedSortMeans(K), images[0])
+    runs = {name: [] for name in models}
+    for image in images:
+        for name, model in models.items():
+            runs[name].append(run(model, image))
+    theirs, ours = map(geometric_mean, runs.values())
     rows = (
         ("KMeans", *theirs),
         ("WeightedSortMeans", *ours),
         ("ratio", *(theirs / ours)),
     )
-    print_table([f"K={K}", "fit ms", "MSE", "predict ms"], rows)
+    print_table([f"K={K}, all photos", "fit ms", "MSE", "predict ms"], rows)
 
 
 def plot(rows, path):
@@ -91,7 +100,7 @@ def plot(rows, path):
     ax = figure.subplots()
     for _, name, ms, _, _, error in rows:
         ours = name.startswith("skwsm")
-        below = ours or "n_init" in name
+        below = ours or "KMeans" in name
         ax.plot(ms, error, "o", color="C3" if ours else "C0")
         ax.annotate(
             name.removeprefix("skwsm "),
@@ -107,17 +116,20 @@ def plot(rows, path):
     ax.set_yticks(ticks := [0.8, 0.9, 1, 1.5, 2, 3], map(str, ticks))
     ax.set_yticks([], minor=True)
     ax.set_title(f"{K} colours; skwsm in red")
-    ax.margins(0.08)
+    ax.margins(0.1)
     figure.savefig(path, dpi=100)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder")
-    parser.add_argument("--every", type=int, default=12, help="take every n-th image")
+    parser.add_argument(
+        "--every", type=int, default=12, help="give the slowest peers every n-th image"
+    )
     parser.add_argument("--plot", help="file for the plot of error against time")
     args = parser.parse_args()
-    images = load_images(args.folder)[:: args.every]
+    every_image = load_images(args.folder)
+    images = every_image[:: args.every]
     print_setup("imagequant", "faiss-cpu", "opencv-python-headless")
     quick = {name: method for name, method in METHODS.items() if "," not in name}
     runs = compare(images, K, quick, REPEATS) | compare(images, K, SLOW_PEERS, 1)
@@ -125,7 +137,7 @@ def main():
     print_table(COMPARISON_HEADER, rows)
     if args.plot:
         plot(rows, args.plot)
-    print_estimators(images)
+    print_estimators(every_image)
 
 
 if __name__ == "__main__":

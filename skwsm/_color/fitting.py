@@ -25,8 +25,8 @@ class _Effort(NamedTuple):
 
 
 _EFFORTS = {
-    "fast": _Effort(Plan(0.25, 1, (Stage(6, 0),), 0), 0, 1e-3),
-    "balanced": _Effort(DEFAULT_PLAN, 2, 1e-4),
+    "fast": _Effort(Plan(0.25, 1, (Stage(6, 0),), 0, 0), 0, 1e-3),
+    "balanced": _Effort(DEFAULT_PLAN, 1, 1e-4),
     "best": _Effort(DEFAULT_PLAN, 100, 1e-5),
 }
 # The swap search of "best": rounds, and the histogram they run on.

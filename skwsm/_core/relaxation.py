@@ -12,11 +12,26 @@ _RELAXATION = 1.8
 
 
 def relax(
-    points: Points, centers: np.ndarray, n_steps: int, n_threads: int, n_fixed: int = 0
+    points: Points,
+    centers: np.ndarray,
+    n_steps: int,
+    n_threads: int,
+    n_fixed: int = 0,
+    *,
+    land: bool = True,
 ) -> np.ndarray:
-    """Return the centres after over-relaxed steps."""
+    """Return the centres after over-relaxed steps; to `land`, the last is a plain one."""
+    if not n_steps:
+        return centers
     return iterate(
-        points, centers, n_steps, 0, n_threads, n_fixed=n_fixed, relaxation=_RELAXATION
+        points,
+        centers,
+        n_steps,
+        0,
+        n_threads,
+        n_fixed=n_fixed,
+        relaxation=_RELAXATION,
+        n_relaxed=n_steps - land,
     )[0]
 
 

@@ -17,6 +17,8 @@ _MIN_SURPLUS = 8  # clusters split off beyond those asked for
 _SWAP_BUDGET = 384
 # On fewer points than this, a round would take longer than the rest of the job.
 _POINTS_PER_SWAP = 8192
+# Steps on all the points, times their number, stay below this.
+_FULL_STEP_BUDGET = 1 << 21
 # Merging takes quadratic time, and gains little beyond this many clusters.
 _MAX_MERGED = 16384
 # Small palettes get histograms as fine as this many clusters would, if the data has
@@ -40,9 +42,10 @@ class Plan(NamedTuple):
     surplus_steps: int  # before the surplus clusters are merged away
     stages: tuple[Stage, ...]
     max_swaps: int  # rounds on the last stage's histogram
+    max_full_steps: int  # over-relaxed, on all the points
 
 
-DEFAULT_PLAN = Plan(0.5, 2, (Stage(12, 2), Stage(40, 4)), 3)
+DEFAULT_PLAN = Plan(0.5, 2, (Stage(12, 2), Stage(32, 3)), 3, 2)
 
 
 def _coarse_levels(
@@ -91,10 +94,17 @@ def divisive(
             centers = relax(level, centers, stage.n_steps, n_threads, n_fixed)
         if n_swaps:
             centers = swap_search(levels[-1], centers, n_swaps, n_threads, n_fixed)
-        return centers.astype(np.float64)
+        return centers
 
-    if points.n_features > 1:
-        return seed(n_clusters + surplus)
-    # On a line, merging leaves uneven steps that iteration is slow to even out.
-    starts = seed(n_clusters + surplus), seed(n_clusters)
-    return min(starts, key=lambda start: assign(levels[-1], start, sums=False).sse)
+    centers = seed(n_clusters + surplus)
+    if points.n_features == 1:
+        # On a line, merging leaves uneven steps that iteration is slow to even out.
+        starts = centers, seed(n_clusters)
+        centers = min(
+            starts, key=lambda start: assign(levels[-1], start, sums=False).sse
+        )
+    # The exact iteration that follows is the landing.
+    n_steps = min(plan.max_full_steps, _FULL_STEP_BUDGET // len(points))
+    return relax(points, centers, n_steps, n_threads, n_fixed, land=False).astype(
+        np.float64
+    )

@@ -43,11 +43,12 @@ def iterate(
     *,
     n_fixed: int = 0,
     relaxation: float = 1.0,
+    n_relaxed: int = 0,
 ) -> tuple[np.ndarray, int, Assignment | None]:
     """Return the centres, the steps taken, and their assignment if it is already known.
 
-    The first `n_fixed` centres stay put. With `relaxation` above 1, which only seeding
-    uses, every step but the last overshoots by that factor.
+    The first `n_fixed` centres stay put. The first `n_relaxed` steps, which only seeding
+    asks for, overshoot by the factor `relaxation`.
     """
     search = Search(points, centers, n_threads)
     centers, sums = search.centers, np.empty(search.chunk_sums.shape[1:])
@@ -60,7 +61,7 @@ def iterate(
         previous_sse = sse
         if not all_used:
             sums = _reseeded_sums(points, centers, n_fixed, n_threads)
-        stride = relaxation if all_used and step + 1 < max_iter else 1.0
+        stride = relaxation if all_used and step < n_relaxed else 1.0
         # Sums are added in a fixed order, so the same labels give the very same means.
         if not _move(centers, sums, n_fixed, stride):
             return centers, step + 1, search.result()
