@@ -1,5 +1,6 @@
 """From a Pillow image of any mode to 8-bit pixels, and from indices to a "P" image."""
 
+import warnings
 from io import BytesIO
 from typing import Any
 
@@ -44,9 +45,9 @@ def through_profile(image: Image.Image, info: dict[Any, Any]) -> Image.Image:
     try:
         converted = ImageCms.profileToProfile(image, profile, srgb, outputMode="RGB")
     except ImageCms.PyCMSError as error:
-        raise ValueError(
-            f"The image's colour profile is damaged ({error}); remove or replace it."
-        ) from error
+        message = f"The colour profile is damaged ({error}), so it is ignored."
+        warnings.warn(message, stacklevel=2)
+        return image.convert("RGB")
     assert converted is not None
     return converted
 

@@ -62,6 +62,12 @@ def test_palettes_are_in_srgb_whatever_the_profile():
     assert (result.getpixel((0, 0)), result.info.get("icc_profile")) == (1, None)
 
 
+def test_a_damaged_profile_is_ignored_with_a_note():
+    Image.new("L", (8, 8), 55).save("grey.png", icc_profile=LINEAR_GREY[:60])
+    assert "profile is damaged" in run("quantize", "grey.png").stderr
+    assert (rgb("grey-wsm.png") == 55).all()
+
+
 def test_cmyk_and_grey_become_srgb():
     Image.open("a.png").convert("CMYK").save("plain.jpg", quality=95)
     Image.new("CMYK", (8, 8), (255, 0, 0, 0)).save("inks.jpg", icc_profile=GREY_INKS)
