@@ -44,5 +44,7 @@ def test_reference_has_every_public_name_with_its_true_signature():
     for name, shown in listed.items():
         if shown:
             parameters = inspect.signature(attrgetter(name)(skwsm)).parameters.values()
-            bare = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+            bare = [
+                p.replace(annotation=p.empty) for p in parameters if p.name != "self"
+            ]
             assert shown == str(inspect.Signature(bare)), name

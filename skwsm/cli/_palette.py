@@ -31,6 +31,8 @@ def palette(
     from ._batch import joint_palette
     from ._reading import find_images
 
+    if flags["dither"] or flags["dither_strength"] != 1:
+        raise ValueError("Dithering does not shape a palette; leave its flags out.")
     if output:
         check_free(output, force)
     failed: list[Path] = []

@@ -59,6 +59,10 @@ def test_exported_palettes_equal_the_shared_palette(suffix):
     assert palettes[0] == palettes[1] == palettes[2]
 
 
+def test_palette_refuses_to_dither():
+    assert "Dithering" in run("palette", "a.png", "--dither=ordered", status=1).stderr
+
+
 def test_compare_and_demo_draw_a_sheet():
     assert run("compare", "a.png").stdout.count("MSE") == 4
     run("demo")
