@@ -5,6 +5,7 @@ of the bisector between that centre and a closer one. Here the same test is made
 whole box of points, down a tree, and the few survivors are scanned across vector lanes.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,12 @@ _MIN_THREADED_WORK = 1 << 23
 # A centre is pruned only if it loses by more than rounding could explain: this many
 # units in the last place for each term of a distance.
 _SAFETY_ULPS = 16
+# With fewer points to a cluster, a block meets so many centres that summing point by
+# point beats summing centre by centre across the lanes.
+_SMALL_CLUSTER = 128
+_WORD_BITS = 64  # centres whose fates are gathered in one integer
+# Scanning this many centres costs a block less than pruning them would.
+_FEW_CANDIDATES = 4
 
 
 class Assignment(NamedTuple):
@@ -111,8 +118,9 @@ class Search:
             points.boxes,
             points.level_starts,
             self.centers,
-            dtype.type(_SAFETY_ULPS * (n_features + 2) * np.finfo(dtype).eps),
+            _margin(dtype, n_features),
             unrolled(n_features),
+            len(points) < _SMALL_CLUSTER * n_centers,
             self._labels,
             self._distances,
             self.chunk_sums,
@@ -149,6 +157,11 @@ class Search:
         self._idle_lists.append(lists)
 
 
+@cache
+def _margin(dtype: np.dtype, n_features: int) -> np.floating:
+    return dtype.type(_SAFETY_ULPS * (n_features + 2) * np.finfo(dtype).eps)
+
+
 @kernel
 def _assign(
     first_chunk: int,
@@ -160,6 +173,7 @@ def _assign(
     centers: np.ndarray,
     margin: float,
     unroll: tuple[int, ...],
+    by_point: bool,
     labels: np.ndarray,
     distances: np.ndarray,
     sums: np.ndarray,
@@ -193,7 +207,7 @@ def _assign(
             level = top - 1
             if block != first_block:
                 level = min(level, trailing_zeros(block) // FAN_OUT_BITS)
-            while level >= 0:
+            while level > 0 or (level == 0 and peek(counts, 1) > _FEW_CANDIDATES):
                 box = peek(level_starts, level) + (block >> (level * FAN_OUT_BITS))
                 _prune(
                     boxes,
@@ -208,30 +222,47 @@ def _assign(
                 )
                 level -= 1
 
+            # The last list made is the block's own, or its parent's.
+            level += 1
+            count, listed = peek(counts, level), level * stride
+            columns = listed * n_features
             start = block * n_features * BLOCK
             block_weights = load_block(weights, block * BLOCK)
             best = filled(block_weights, np.inf)
-            nearest = filled(block_weights, peek(ids, 0))
-            for slot in range(peek(counts, 0)):
-                step = load_block(blocks, start) - peek(candidates, slot)
+            nearest = filled(block_weights, peek(ids, listed))
+            for slot in range(count):
+                step = load_block(blocks, start) - peek(candidates, columns + slot)
                 distance = step * step
                 for feature in range(1, n_features):
-                    coordinate = peek(candidates, feature * stride + slot)
+                    coordinate = peek(candidates, columns + feature * stride + slot)
                     step = load_block(blocks, start + feature * BLOCK) - coordinate
                     distance = distance + step * step
-                nearest = select(distance < best, peek(ids, slot), nearest)
+                nearest = select(distance < best, peek(ids, listed + slot), nearest)
                 best = minimum(distance, best)
             store(labels, block * BLOCK, nearest)
             error += total(best * block_weights)
             if len(distances):
                 store(distances, block * BLOCK, best)
 
-            for slot in range(peek(counts, 0) if sums.shape[1] else 0):
-                members = nearest == peek(ids, slot)
+            if not sums.shape[1]:
+                continue
+            if by_point:
+                for lane in range(BLOCK):
+                    label = peek(labels, block * BLOCK + lane)
+                    row = (chunk * len(centers) + label) * (n_features + 1)
+                    weight = np.float64(peek(weights, block * BLOCK + lane))
+                    for feature in range(n_features):
+                        moment = weight * peek(blocks, start + feature * BLOCK + lane)
+                        poke(sums, row + feature, peek(sums, row + feature) + moment)
+                    poke(sums, row + n_features, peek(sums, row + n_features) + weight)
+                continue
+            for slot in range(count):
+                label = peek(ids, listed + slot)
+                members = nearest == label
                 # For colours, adding zeros is cheaper than a mispredicted branch.
                 if len(unroll) or bits(members):
                     share = select(members, block_weights, 0)
-                    row = (chunk * len(centers) + peek(ids, slot)) * (n_features + 1)
+                    row = (chunk * len(centers) + label) * (n_features + 1)
                     for feature in range(n_features):
                         moment = total(
                             share * load_block(blocks, start + feature * BLOCK)
@@ -296,7 +327,7 @@ def _prune(
         limit = limit + margin * peek(boxes, half + feature) * peek(
             boxes, half + feature
         )
-    kept = 0
+    kept = survivors = 0
     for slot in range(0, count, GROUP):
         slack = zero
         for feature in range(n_features):
@@ -305,9 +336,13 @@ def _prune(
             slack = slack + maximum(step, zero - step) * peek(boxes, half + feature)
         distance = load_group(to_middle, slot)
         # Padding gives infinity minus infinity here, which fails the comparison.
-        survivors = bits(distance - distance * margin - (slack + slack) <= limit)
+        in_group = bits(distance - distance * margin - (slack + slack) <= limit)
+        survivors |= in_group << slot % _WORD_BITS
+        # The end of the loop below is mispredicted, so it runs only once for each word.
+        if slot + GROUP < count and (slot + GROUP) % _WORD_BITS:
+            continue
         while survivors:
-            survivor = slot + trailing_zeros(survivors)
+            survivor = (slot & -_WORD_BITS) + trailing_zeros(survivors)
             survivors &= survivors - 1
             poke(ids, level * stride + kept, peek(ids, (level + 1) * stride + survivor))
             for feature in range(n_features):

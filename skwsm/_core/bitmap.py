@@ -27,6 +27,10 @@ _BITS = (0, 0xFF, 0x5555, 0x249249)
 _WORDS_PER_LINE = 4
 # Marks are listed in batches, and the excess overwritten, to save mispredicted branches.
 _MARKS_PER_BATCH = 8
+# Neighbours often mark the same word and so wait for each other; far-apart runs take turns.
+_STREAMS = 4
+# Up to this many pixels, leaving room for a key each is cheaper than counting the marks.
+_MAX_UNCOUNTED = 1 << 20
 
 
 class ColorBitmap:
@@ -57,9 +61,9 @@ class ColorBitmap:
         for other in bitmaps:
             self._bitmap |= other
         self._marks_before = np.empty(len(self._bitmap), np.int32)
-        keys = np.empty(_count_marks(self._bitmap) + _MARKS_PER_BATCH, np.uint32)
-        _list_marks(self._bitmap, self._marks_before, keys)
-        self.keys = keys[:-_MARKS_PER_BATCH]
+        room = n_pixels if n_pixels <= _MAX_UNCOUNTED else _count_marks(self._bitmap)
+        keys = np.empty(room + _MARKS_PER_BATCH, np.uint32)
+        self.keys = keys[: _list_marks(self._bitmap, self._marks_before, keys)]
         self.colors = np.empty((len(self.keys), n_channels), np.uint8)
         _decode(self.keys, self._channels, self.colors)
 
@@ -110,9 +114,12 @@ def _decode(keys: np.ndarray, channels: tuple[int, ...], colors: np.ndarray) -> 
 
 @kernel
 def _mark(keys: np.ndarray, bitmap: np.ndarray) -> None:
-    for pixel in range(len(keys)):
-        key = peek(keys, pixel)
-        poke(bitmap, key >> 6, peek(bitmap, key >> 6) | 1 << (key & 63))
+    length = (len(keys) + _STREAMS - 1) // _STREAMS
+    for step in range(length):
+        for stream in range(_STREAMS):
+            # Marking the last pixel again does no harm.
+            key = peek(keys, min(stream * length + step, len(keys) - 1))
+            poke(bitmap, key >> 6, peek(bitmap, key >> 6) | 1 << (key & 63))
 
 
 @kernel
@@ -124,8 +131,8 @@ def _count_marks(bitmap: np.ndarray) -> int:
 
 
 @kernel
-def _list_marks(bitmap: np.ndarray, marks_before: np.ndarray, keys: np.ndarray) -> None:
-    """List the marked keys, and fill in `marks_before` wherever a word has marks."""
+def _list_marks(bitmap: np.ndarray, marks_before: np.ndarray, keys: np.ndarray) -> int:
+    """List and count the marked keys; fill in `marks_before` where a word has marks."""
     rank = 0
     for line in range(0, len(bitmap), _WORDS_PER_LINE):
         marks = 0
@@ -144,6 +151,7 @@ def _list_marks(bitmap: np.ndarray, marks_before: np.ndarray, keys: np.ndarray) 
                     place += 1
                 if place >= rank:
                     break
+    return rank
 
 
 @kernel

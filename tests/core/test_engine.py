@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracles import brute_nearest, lloyd, paper_search, squared_distances
 from skimage import data
 
-from skwsm._core import histogram, sampling, seeding
+from skwsm._core import bitmap, histogram, sampling, seeding
 from skwsm._core.assignment import assign
 from skwsm._core.coarsen import coarsen
 from skwsm._core.curve import sse_curve
@@ -68,6 +68,7 @@ def test_histogram_of_a_huge_image_ranks_strips_on_demand(monkeypatch):
     kept = Histogram(pixels)
     monkeypatch.setattr(histogram, "_MAX_KEPT_RANKS", 0)
     monkeypatch.setattr(histogram, "STRIP", 1000)
+    monkeypatch.setattr(bitmap, "_MAX_UNCOUNTED", 0)
     streamed = Histogram(pixels, n_threads=2)
     assert_array_equal(streamed.weights, kept.weights)
     assert_array_equal(streamed.spread(streamed.rows[:, 1]), pixels[:, 1])
@@ -97,6 +98,18 @@ def test_pruned_search_equals_brute_force_ties_included(
         labels, distances = nearest(X.astype(dtype), centers.astype(dtype))
         assert_array_equal(labels, expected.argmin(axis=1))
         assert_array_equal(distances, expected.min(axis=1))
+
+
+@pytest.mark.parametrize("n_features", [2, 3, 7])
+@pytest.mark.parametrize("n_centers", [3, 30, 300])
+def test_sums_of_large_and_small_clusters_equal_plain_totals(n_features, n_centers):
+    rng = np.random.default_rng(0)
+    X, weights = rng.random((20_001, n_features)), rng.random(20_001) + 0.01
+    points = distinct_points(X, weights)[0]
+    expected = np.zeros((n_centers, n_features + 1))
+    moments = np.column_stack([X * weights[:, None], weights])
+    np.add.at(expected, brute_nearest(X, X[:n_centers]), moments)
+    assert_allclose(assign(points, X[:n_centers]).sums * points.weight_unit, expected)
 
 
 @given(seeds, st.sampled_from([1e-100, 1e-8, 1, 1e100]), st.sampled_from([0, 1e12]))
