@@ -46,6 +46,8 @@ def _check_range(name: str, value: Any, low: float, high: float = np.inf) -> Non
         raise TypeError(f"{name} must be a number, not {value!r}.")
     if not (low <= float(value) <= high and np.isfinite(float(value))):
         allowed = f"at least {low}" if high == np.inf else f"from {low} to {high}"
+        if value == high == np.inf:
+            allowed = "finite"
         raise ValueError(f"{name} must be {allowed}, not {value!r}.")
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .._color.options import COLOR_SPACES, DITHERS, EFFORTS, Options
+from .._color.options import COLOR_SPACES, DITHERS, EFFORTS, Options, parse_hex
 from .._palette_files.reading import MAX_BYTES, read_palette
 from ._terminal import announce_compilation
 
@@ -72,6 +72,8 @@ def method_from(max_pixels: int, max_palette_bytes: int, **flags: Any) -> "WSM":
     if flags["palette"]:
         flags["palette"] = read_palette(flags["palette"], max_bytes=max_palette_bytes)
     fixed = [color for group in flags["fixed_colors"] for color in group.split(",")]
+    for color in fixed:
+        parse_hex(color)  # the options' own error would suggest Python syntax
     flags["fixed_colors"] = fixed or None
     for name in "weights", "mask":
         if flags[name]:

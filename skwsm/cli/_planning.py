@@ -4,7 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ._reading import OUTPUT_MARK, STANDARD_STREAM, find_images
+from ._terminal import note
 from ._writing import FORMATS
+
+_SYNONYMS = {"apng": "png", "tif": "tiff"}
 
 
 def plan_outputs(
@@ -32,6 +35,10 @@ def plan_outputs(
             raise ValueError(
                 f"Cannot write {its_format!r}; use one of {', '.join(FORMATS)}."
             )
+        named = target.suffix[1:].lower()
+        kinds = {_SYNONYMS.get(kind, kind) for kind in (named, its_format)}
+        if named in FORMATS and len(kinds) > 1:
+            note(f"{target} will hold {its_format.upper()}, as --format asks.")
         name = _identity(target)
         if writers.setdefault(name, path) != path:
             raise ValueError(

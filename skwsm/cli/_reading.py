@@ -1,5 +1,6 @@
 """Reading image files as they are meant to look: upright, 8-bit, with their metadata."""
 
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from io import BytesIO
@@ -10,7 +11,7 @@ import numpy as np
 from PIL import ExifTags, Image, ImageOps, ImageSequence, UnidentifiedImageError
 
 from .._color.channels import with_channels
-from ..pillow._pixels import APPLIED_PROFILES, profile_model, to_pixels
+from ..pillow._pixels import APPLIED_PROFILES, profile_model, stored_layout, to_pixels
 from ._profiles import is_srgb, to_srgb, untagged
 from ._terminal import note
 
@@ -20,10 +21,17 @@ OUTPUT_MARK = "-wsm"
 _STILL_FORMATS = ("MPO", "PSD")
 _TIFF_WITHOUT_DPI = (1, 1)  # what Pillow reports for one
 _SIDEWAYS_ORIENTATIONS = (5, 6, 7, 8)
+# With a byte order, 16 counts the bits of a channel; without, those of a whole pixel.
+_DEEP_LAYOUT = re.compile(r";16[BLN]")
+# PNG text that wraps other metadata, which may repeat an orientation already applied.
+_WRAPPED_TEXT = ("XML:", "Raw profile type", "exif")
 
 
 class Source(NamedTuple):
-    """A decoded file. Frames carry the file's `info`; `loop` counts plays, 0 for ever."""
+    """A decoded file. Frames carry the file's `info`; `loop` counts plays, 0 for ever.
+
+    The first frame's `info` has a PNG's captions, such as its copyright, under `text`.
+    """
 
     frames: list[Image.Image]
     n_bytes: int
@@ -63,13 +71,29 @@ def read_frames(path: Path, max_pixels: int, *, in_srgb: bool = False) -> Source
     except UnidentifiedImageError:
         raise ValueError("not an image that Pillow reads, or a damaged one.") from None
     with image:
+        conversions = list(_conversions(image))
         frames = [_upright(frame) for frame in _frames(image, max_pixels)]
-        if profile_model(image.info) in APPLIED_PROFILES:
-            note("a palette image holds RGB profiles only; converted to sRGB.")
+        frames[0].info["text"] = {
+            name: value
+            for name, value in getattr(image, "text", {}).items()
+            if not name.startswith(_WRAPPED_TEXT)
+        }
+    for conversion in conversions:
+        note(conversion)
     if in_srgb and not is_srgb(frames[0].info):
         note("converted to sRGB, which palettes are given in.")
         frames = [_in_srgb(frame) for frame in frames]
     return Source(frames, path.stat().st_size if piped is None else len(piped))
+
+
+def _conversions(image: Image.Image) -> Iterator[str]:
+    """Say what reading will change in an image that is not yet loaded."""
+    if image.mode.startswith(("I", "F")) or _DEEP_LAYOUT.search(stored_layout(image)):
+        yield "reduced to 8 bits a channel first; the error counts from there."
+    if profile_model(image.info) in APPLIED_PROFILES:
+        yield "a palette image holds RGB profiles only; converted to sRGB."
+    elif image.mode == "CMYK":
+        yield "CMYK with no profile; converted to RGB by a plain formula."
 
 
 def _frames(image: Image.Image, max_pixels: int) -> Iterator[Image.Image]:

@@ -29,6 +29,8 @@ def encode(frames: list[Image.Image], format: str) -> bytes:
     params: dict[str, Any] = {}
     if format in ("png", "apng"):
         params["pnginfo"] = color_chunks(info)
+        for keyword, text in info.get("text", {}).items():
+            params["pnginfo"].add_text(keyword, text)
     elif info.get("icc_profile"):
         if format in ("gif", "bmp"):
             note(f"{name} cannot hold a profile; converted to sRGB.")
@@ -36,8 +38,8 @@ def encode(frames: list[Image.Image], format: str) -> bytes:
     elif not is_srgb(info):
         note(f"{name} cannot hold gamma or chromaticities; converted to sRGB.")
         frames = [_in_srgb(frame) for frame in frames]
-    if format in ("gif", "webp") and "dpi" in info:
-        note(f"{name} cannot hold the dpi; it is left out.")
+    if left_out := _left_out(info, format):
+        note(f"left out of the {name}: {', '.join(left_out)}.")
     if format == "gif":
         params |= _gif_timing(frames)
     elif format.startswith("tif") and len(frames) > 1 and "duration" in info:
@@ -48,6 +50,19 @@ def encode(frames: list[Image.Image], format: str) -> bytes:
     file = BytesIO()
     save(frames, file, format, **params)
     return file.getvalue()
+
+
+def _left_out(info: dict[Any, Any], format: str) -> list[str]:
+    lost = {
+        "dpi": "dpi" in info and format in ("gif", "webp"),
+        "EXIF": info.get("exif") and format in ("gif", "bmp"),
+        "text": info.get("text") and format not in ("png", "apng"),
+        # A PNG's comment is a str, and counts as text.
+        "comment": isinstance(info.get("comment"), bytes) and format != "gif",
+        "XMP": info.get("xmp"),
+        "pixel aspect ratio": len(set(info.get("aspect", ()))) > 1,
+    }
+    return [name for name, is_lost in lost.items() if is_lost]
 
 
 def _in_srgb(frame: Image.Image) -> Image.Image:

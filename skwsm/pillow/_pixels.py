@@ -52,9 +52,14 @@ def through_profile(image: Image.Image, info: dict[Any, Any]) -> Image.Image:
     return converted
 
 
-def _stored_pixels(image: Image.Image) -> np.ndarray:
+def stored_layout(image: Image.Image) -> str:
+    """Return the decoder's raw mode, such as "RGB;16B", which loading forgets; or ""."""
     tiles = getattr(image, "tile", None)
-    raw_mode = str(tiles[0][3]) if tiles else ""
+    return str(tiles[0][3]) if tiles else ""
+
+
+def _stored_pixels(image: Image.Image) -> np.ndarray:
+    raw_mode = stored_layout(image)
     image.load()
     key = image.info.get("transparency")
     if image.mode.startswith(("I", "F")):

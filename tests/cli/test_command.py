@@ -63,6 +63,14 @@ def test_palette_refuses_to_dither():
     assert "Dithering" in run("palette", "a.png", "--dither=ordered", status=1).stderr
 
 
+@pytest.mark.parametrize(
+    ("flag", "cure"),
+    [("--fixed-colors=red", "'#f80'"), ("--target-psnr=inf", "finite")],
+)
+def test_a_bad_value_names_its_cure(flag, cure):
+    assert cure in run("quantize", "a.png", flag, status=1).stderr
+
+
 def test_compare_and_demo_draw_a_sheet():
     assert run("compare", "a.png").stdout.count("MSE") == 4
     run("demo")

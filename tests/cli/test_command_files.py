@@ -74,6 +74,7 @@ def test_cmyk_and_grey_become_srgb():
     Image.new("L", (8, 8), 55).save("grey.png", icc_profile=LINEAR_GREY)
     notes = run("quantize", "plain.jpg", "inks.jpg", "grey.png").stderr
     assert notes.count("converted to sRGB") == 2
+    assert "plain.jpg: note: CMYK with no profile" in notes
     assert np.abs(rgb("plain-wsm.png") - rgb("a.png")).mean() < 6
     for name, grey in ("inks-wsm.png", 119), ("grey-wsm.png", 128):
         assert_allclose(rgb(name), grey, atol=2)
@@ -125,6 +126,36 @@ def test_exif_that_describes_the_old_layout_does_not_corrupt_a_tiff():
     run("quantize", "edited.jpg", "-o", "out.tif")
     assert np.abs(rgb("out.tif") - rgb("edited.jpg")).mean() < 4
     assert Image.open("out.tif").getexif()[272] == "camera"
+
+
+def test_deep_images_say_that_they_lose_bits(shared_data):
+    Image.fromarray(np.uint16([[0, 300, 65535]])).save("grey.tif")
+    colour = shared_data / "pngsuite" / "basn2c16.png"
+    notes = run("quantize", "grey.tif", colour, "a.png", "-o", "out").stderr
+    assert notes.count("reduced to 8 bits") == 2
+    assert "a.png" not in notes
+
+
+def test_captions_are_kept_in_png_and_any_loss_is_named():
+    captions = PngImagePlugin.PngInfo()
+    captions.add_text("Copyright", "© 写真")
+    captions.add_itxt("XML:com.adobe.xmp", '<x tiff:Orientation="6"/>')
+    Image.open("a.png").save("b.png", pnginfo=captions)
+    assert "left out of the PNG: XMP." in run("quantize", "b.png").stderr
+    assert Image.open("b-wsm.png").text == {"Copyright": "© 写真"}
+    assert "GIF: text, XMP." in run("quantize", "b.png", "-o", "b.gif").stderr
+
+
+def test_a_comment_is_kept_in_gif_only():
+    Image.open("a.png").save("b.jpg", comment="harbour")
+    assert "PNG: comment." in run("quantize", "b.jpg").stderr
+    assert "comment" not in run("quantize", "b.jpg", "-o", "b.gif").stderr
+    assert Image.open("b.gif").info["comment"] == b"harbour"
+
+
+def test_a_format_that_belies_the_suffix_is_pointed_out():
+    assert "hold GIF" in run("quantize", "a.png", "-o", "b.png", "--format=gif").stderr
+    assert "hold" not in run("quantize", "a.png", "-o", "c.png", "--format=apng").stderr
 
 
 def test_a_tiff_without_dpi_gains_none():
