@@ -37,7 +37,8 @@ def histogram_of_files(paths: Iterable[str | PathLike[str]]) -> ColorHistogram:
     Parameters
     ----------
     paths : iterable of path-like
-        Files that Pillow reads, visible to every worker. All frames count.
+        Files that Pillow reads, visible to every worker. All frames count, by their
+        stored values: RGB profiles and gamma are not applied.
 
     Returns
     -------

@@ -97,7 +97,8 @@ def comparison(
     -------
     ndarray of three matplotlib.axes.Axes
         The last shows `skwsm.metrics.error_image`, in which alpha darkens every
-        channel. Its title gives `skwsm.metrics.psnr`.
+        channel. Its title gives `skwsm.metrics.psnr`. Pixels that are clear in both
+        pictures count as equal.
 
     Examples
     --------
@@ -107,6 +108,9 @@ def comparison(
     >>> plt.close(axes[0].figure)
     """
     before, after = _as_pictures(image, quantized, channel_axis)
+    if before.shape[2] in (2, 4):
+        hidden = (before[..., -1:] == 0) & (after[..., -1:] == 0)
+        after = np.where(hidden, before, after)
     psnr = metrics.psnr(before, after)
     error = _as_rgba(metrics.error_image(before, after))
     panels = {

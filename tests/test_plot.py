@@ -76,6 +76,13 @@ def test_an_error_in_alpha_alone_is_visible():
     assert pictures(plot.comparison(opaque, clear))[2].max() == 0
 
 
+def test_colours_hidden_under_clear_pixels_are_no_error():
+    image = np.uint8([[[200, 90, 10, 0], [9, 9, 9, 255]]])
+    axes = plot.comparison(image, image * (image[..., 3:] > 0))
+    assert pictures(axes)[2].min() == 1
+    assert "inf" in axes[2].get_title()
+
+
 def test_curve_is_sorted_and_keeps_zero_errors_in_view():
     ax = plot.distortion_curve([8, 2], [1, 9], label="first")
     assert ax.lines[0].get_xydata().tolist() == [[2, 9], [8, 1]]
