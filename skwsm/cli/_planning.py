@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..pillow._save import format_of
 from ._reading import OUTPUT_MARK, STANDARD_STREAM, find_images
 from ._terminal import note
 from ._writing import FORMATS
-
-_SYNONYMS = {"apng": "png", "tif": "tiff"}
 
 
 def plan_outputs(
@@ -36,8 +35,9 @@ def plan_outputs(
                 f"Cannot write {its_format!r}; use one of {', '.join(FORMATS)}."
             )
         named = target.suffix[1:].lower()
-        kinds = {_SYNONYMS.get(kind, kind) for kind in (named, its_format)}
-        if named in FORMATS and len(kinds) > 1:
+        if named in FORMATS and format_of(target, None) != format_of(
+            target, its_format
+        ):
             note(f"{target} will hold {its_format.upper()}, as --format asks.")
         name = _identity(target)
         if writers.setdefault(name, path) != path:

@@ -58,7 +58,7 @@ def save(
     >>> Image.open(file).n_frames
     2
     """
-    format = _format_of(path, format)
+    format = format_of(path, format)
     frames = _read_frames(image_or_frames)
     if not frames or any(frame.mode != "P" for frame in frames):
         frames = quantize_frames(frames, 256, wsm)
@@ -78,7 +78,8 @@ def save(
         frames[0].save(path, format, **params)
 
 
-def _format_of(path: Any, format: str | None) -> str:
+def format_of(path: Any, format: str | None) -> str:
+    """Return Pillow's name for `format`, or else for the path's suffix."""
     if format is None:
         name = (
             path if isinstance(path, str | PathLike) else str(getattr(path, "name", ""))
