@@ -10,7 +10,7 @@ from ._color.palette import choose_palette
 from ._color.pipeline import quantize_pixels, tabulate_pixels
 from ._color_histogram import ColorHistogram, channels_last
 from ._core.histogram import Histogram
-from ._core.threads import count_threads
+from ._runtime.threads import count_threads
 from ._swatches import swatches
 
 

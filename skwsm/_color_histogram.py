@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from ._color.channels import common_channels, with_channels
 from ._color.pipeline import tabulate_pixels
 from ._core.histogram import Histogram
-from ._core.jit import frozen
-from ._core.threads import count_threads
+from ._runtime.kernels import frozen
+from ._runtime.threads import count_threads
 
 _PLAIN_MODES = ("L", "LA", "RGB", "RGBA", "I;16", "F")
 

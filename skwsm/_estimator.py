@@ -24,7 +24,7 @@ from ._core import sampling, seeding
 from ._core.distinct import distinct_points
 from ._core.nearest import nearest
 from ._core.sort_means import sort_means
-from ._core.threads import count_threads
+from ._runtime.threads import count_threads
 from ._validation import ROW_DTYPES, check_stopping, check_weights, drop_weightless
 
 _INIT_NAMES = ("divisive", "k-means++", "random")

@@ -14,7 +14,7 @@ from ._color.pipeline import check_dithering, index_dtype, quantize_pixels
 from ._color.spaces import full_scale, has_alpha
 from ._color_histogram import ColorHistogram
 from ._core.histogram import Histogram
-from ._core.threads import count_threads
+from ._runtime.threads import count_threads
 
 try:
     import dask.array as da

@@ -20,8 +20,8 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from ._color.options import Options, check_integer
 from ._core.curve import sse_curve
 from ._core.distinct import distinct_points
-from ._core.threads import count_threads
 from ._description_length import bits_per_row
+from ._runtime.threads import count_threads
 from ._validation import ROW_DTYPES, check_stopping, check_weights, drop_weightless
 
 __all__ = ["distortion_curve", "rate_distortion_scorer", "smallest_k"]

@@ -5,8 +5,8 @@ This is sort-means' sorted list of neighbouring centres, cut to one vector.
 
 import numpy as np
 
-from .._core.jit import frozen
-from .._core.simd import LIST_LENGTH
+from .._runtime.kernels import frozen
+from .._runtime.simd import LIST_LENGTH
 from .mapping import Colors
 from .spaces import is_opaque
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core.histogram import Histogram
-from .._core.threads import count_threads
+from .._runtime.threads import count_threads
 from .channels import pixel_rows, pixel_weights, with_channels
 from .dither import dither
 from .fitting import FitCenters

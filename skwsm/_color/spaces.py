@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._core.distinct import working_dtype
-from .._core.jit import frozen, kernel
-from .._core.simd import peek, poke
+from .._runtime.kernels import frozen, kernel
+from .._runtime.simd import peek, poke
 
 # Linear sRGB to cone responses, and their cube roots to Oklab (Ottosson, 2020).
 _TO_CONES = np.array(

@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import kernel, subroutine, unrolled
-from .points import Points
-from .simd import (
+from .._runtime.kernels import kernel, subroutine, unrolled
+from .._runtime.simd import (
     BLOCK,
     FAN_OUT_BITS,
     GROUP,
@@ -30,7 +29,8 @@ from .simd import (
     total,
     trailing_zeros,
 )
-from .threads import run_spans
+from .._runtime.threads import run_spans
+from .points import Points
 
 # Sums are kept per chunk and added in order. Chunks depend on the data alone, so the
 # bits of the result do not depend on the threads.

@@ -10,9 +10,9 @@ several times faster.
 
 import numpy as np
 
-from .jit import frozen, kernel, subroutine
-from .simd import count_ones, peek, poke, trailing_zeros
-from .threads import run_spans
+from .._runtime.kernels import frozen, kernel, subroutine
+from .._runtime.simd import count_ones, peek, poke, trailing_zeros
+from .._runtime.threads import run_spans
 
 MAX_CHANNELS = 3
 STRIP = 1 << 18  # pixels whose keys stay in the cache between passes

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
+from .._runtime.kernels import frozen, kernel
+from .._runtime.simd import peek, poke
 from .bitmap import MAX_CHANNELS
 from .histogram import Histogram
-from .jit import frozen, kernel
 from .points import Points
-from .simd import peek, poke
 
 _LEVELS = np.arange(256)
 # Rows tried first, so that other data is turned away without a full pass.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .jit import frozen, kernel
-from .simd import peek, poke, prefetch
+from .._runtime.kernels import frozen, kernel
+from .._runtime.simd import peek, poke, prefetch
 
 ROW_BYTES = 4
 _FIRST_TABLE_BITS = 14

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from .._runtime.kernels import frozen, kernel
+from .._runtime.simd import peek, poke
+from .._runtime.threads import run_spans
 from .bitmap import MAX_CHANNELS, STRIP, ColorBitmap
 from .hashing import ROW_BYTES, drop_repeats
-from .jit import frozen, kernel
 from .morton import sort_distinct
-from .simd import peek, poke
-from .threads import run_spans
 
 # Up to this many 8-bit pixels, ranks are kept. Beyond it they are worked out again on
 # demand, a strip at a time, and memory does not grow with the image.

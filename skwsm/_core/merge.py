@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .jit import kernel, subroutine, unrolled
-from .simd import (
+from .._runtime.kernels import kernel, subroutine, unrolled
+from .._runtime.simd import (
     GROUP,
     bits,
     filled,

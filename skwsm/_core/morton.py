@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .jit import frozen, kernel, subroutine
-from .simd import peek, poke
+from .._runtime.kernels import frozen, kernel, subroutine
+from .._runtime.simd import peek, poke
 
 # A key and a row number share one uint64, because NumPy sorts those with vector code.
 _KEY_BITS = 32

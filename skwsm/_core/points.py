@@ -7,8 +7,8 @@ from math import frexp
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .jit import frozen, kernel, unrolled
-from .simd import (
+from .._runtime.kernels import frozen, kernel, unrolled
+from .._runtime.simd import (
     BLOCK,
     FAN_OUT_BITS,
     highest,
@@ -19,7 +19,7 @@ from .simd import (
     poke,
     store,
 )
-from .threads import run_spans
+from .._runtime.threads import run_spans
 
 # Fewer blocks than this are laid out before a second thread would have woken.
 _BLOCKS_PER_THREAD = 4096

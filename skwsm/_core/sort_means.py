@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.kernels import kernel
+from .._runtime.simd import peek, poke
 from .assignment import Assignment, Search, assign
-from .jit import kernel
 from .points import Points
-from .simd import peek, poke
 
 
 class Clustering(NamedTuple):

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .jit import kernel, subroutine
-from .points import Points
-from .simd import (
+from .._runtime.kernels import kernel, subroutine
+from .._runtime.simd import (
     GROUP,
     filled,
     highest,
@@ -18,6 +17,7 @@ from .simd import (
     store,
     total,
 )
+from .points import Points
 
 # Places tried for a cut, evenly spaced along the axis.
 _N_BINS = 16

@@ -6,7 +6,7 @@ the moments of its first 0, 1, 2... slabs of cells, from which any cut is judged
 
 import numpy as np
 
-from skwsm._core.jit import kernel, subroutine
+from skwsm._runtime.kernels import kernel, subroutine
 from skwsm.baselines._moments import COUNT, ENERGY, N_MOMENTS, centroids, histogram
 
 _SIDE = 32

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skwsm._core.jit import kernel, subroutine
+from skwsm._runtime.kernels import kernel, subroutine
 from skwsm.baselines._pixels import as_planes, random_pixels
 
 _BLOCK = 512  # pixels: fits the first-level cache, and keeps float32 sums accurate

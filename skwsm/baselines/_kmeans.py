@@ -8,7 +8,7 @@ from itertools import count, islice
 
 import numpy as np
 
-from skwsm._core.jit import frozen, kernel, subroutine
+from skwsm._runtime.kernels import frozen, kernel, subroutine
 from skwsm.baselines._moments import COUNT, centroids, group_moments, squared_error
 from skwsm.baselines._pixels import as_planes, random_pixels
 

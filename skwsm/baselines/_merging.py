@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skwsm._core.jit import kernel, subroutine
+from skwsm._runtime.kernels import kernel, subroutine
 from skwsm.baselines._moments import COUNT, N_MOMENTS, centroids, histogram
 
 _CELLS_PER_COLOR = 20

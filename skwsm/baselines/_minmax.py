@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skwsm._core.jit import kernel
+from skwsm._runtime.kernels import kernel
 from skwsm.baselines._moments import centroids, group_moments
 from skwsm.baselines._pixels import as_planes
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skwsm._core.jit import kernel
+from skwsm._runtime.kernels import kernel
 
 COUNT = 3
 ENERGY = 4  # the sum of squared norms

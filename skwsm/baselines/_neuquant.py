@@ -5,7 +5,7 @@ from math import gcd
 
 import numpy as np
 
-from skwsm._core.jit import kernel, subroutine
+from skwsm._runtime.kernels import kernel, subroutine
 
 _N_CYCLES = 100
 _DECAY_PER_CYCLE = 29 / 30  # of both the learning rate and the radius

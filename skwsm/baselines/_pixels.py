@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skwsm._core.jit import frozen, kernel
+from skwsm._runtime.kernels import frozen, kernel
 
 
 def as_pixels(image: ArrayLike) -> np.ndarray:

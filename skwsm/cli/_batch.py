@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from .._arrays import Palette
 from .._color_histogram import ColorHistogram
-from .._core.threads import count_threads
+from .._runtime.threads import count_threads
 from ..pillow import WSM
 from ._fitting import count_colors, palette_for
 from ._reading import read_frames

@@ -18,7 +18,7 @@ _OPTIONS: dict[str, Any] = {
 
 # numba notices changes to a kernel's own file only. Kernels also depend on these
 # two, so their checksum goes into the name under which a kernel is cached.
-_SHARED_SOURCES = ("jit.py", "simd.py")
+_SHARED_SOURCES = ("kernels.py", "simd.py")
 _STAMP = crc32(
     b"".join(Path(__file__).with_name(n).read_bytes() for n in _SHARED_SOURCES)
 )

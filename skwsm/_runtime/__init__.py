@@ -1,0 +1,1 @@
+"""Compiling kernels, storing their machine code, and running them on threads."""
