@@ -224,7 +224,8 @@ def _partition(
         poke(order, n_below, point)
         poke(order, count - 1 - point + n_below, point)
         n_below += peek(places, point) < cut
-    for row in range(start, table.size, table.shape[1]):
+    for number in range(len(table)):
+        row = number * table.shape[1] + start
         for point in range(count):
             poke(places, point, peek(table, row + peek(order, point)))
         for point in range(count):

@@ -1,41 +1,137 @@
-"""The one place that sets numba's options."""
+"""Kernels: functions that run as machine code, compiled once for each kind of call."""
 
+import os
+import threading
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any
-from zlib import crc32
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
-# No fastmath, which would make ties depend on the compiler, and no `parallel`,
-# which aborts under threads and fork.
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
-
-# numba notices changes to a kernel's own file only. Kernels also depend on these
-# two, so their checksum goes into the name under which a kernel is cached.
-_SHARED_SOURCES = ("kernels.py", "simd.py")
-_STAMP = crc32(
-    b"".join(Path(__file__).with_name(n).read_bytes() for n in _SHARED_SOURCES)
+_ARRAY_TYPECODES = "?bBhHiIlLqQfd"
+# All integers share one compilation. The order matters, as a bool is an int.
+_SCALARS = (
+    ("bool", (bool, np.bool_)),
+    ("int64", (int, np.integer)),
+    ("float32", (np.float32,)),
+    ("float64", (float,)),
 )
+
+_lock = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    # A child forked in the middle of a compilation would find LLVM locked for good.
+    os.register_at_fork(
+        before=_lock.acquire,
+        after_in_parent=_lock.release,
+        after_in_child=_lock.release,
+    )
+
+
+class ArrayKind(NamedTuple):
+    """What machine code assumes of a contiguous, aligned array."""
+
+    dtype: str
+    ndim: int
+    writable: bool
+
+
+class TupleKind(NamedTuple):
+    """The kinds of a tuple's items, and their names if it has any."""
+
+    names: tuple[str, ...]
+    items: tuple["Kind", ...]
+
+
+Kind = str | ArrayKind | TupleKind
+
+
+class Subroutine:
+    """A function that kernels call, and that is compiled into them."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        if function.__closure__ or function.__defaults__:
+            raise TypeError(f"{function.__name__} may have no closure and no defaults.")
+        self.function = function
+        # Read now, since the file may be edited before the first call.
+        self.source = module_bytes(function.__globals__.get("__spec__"))
+
+
+class Kernel(Subroutine):
+    """A function that Python calls, and that runs without the GIL.
+
+    It takes numbers, contiguous arrays and tuples of these, and returns nothing, a
+    number or a tuple of numbers. It may neither allocate nor raise.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._by_traits: dict[Any, Callable[[tuple], Any]] = {}
+        self._by_kind: dict[Kind, Callable[[tuple], Any]] = {}
+
+    def __call__(self, *arguments: Any) -> Any:
+        traits = _traits(arguments)
+        entry = self._by_traits.get(traits)
+        if entry is None:
+            entry = self._by_traits[traits] = self._entry(arguments)
+        return entry(arguments)
+
+    def _entry(self, arguments: tuple) -> Callable[[tuple], Any]:
+        name, n_wanted = self.function.__name__, self.function.__code__.co_argcount
+        if len(arguments) != n_wanted:
+            raise TypeError(f"{name} takes {n_wanted} arguments, not {len(arguments)}.")
+        kind = _kind(arguments, name)
+        with _lock:
+            from .loader import entry_point  # LLVM is slow to import
+
+            if kind not in self._by_kind:
+                self._by_kind[kind] = entry_point(self, kind)
+            return self._by_kind[kind]
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile `function` on first call, and cache it if any place is writable."""
-    function.__qualname__ += f"_{_STAMP:08x}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+    """Make `function` a `Kernel`."""
+    return Kernel(function)
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
-    """Compile `function` for use by the kernels of its own file, not by Python."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    """Make `function` a `Subroutine`."""
+    return Subroutine(function)
+
+
+def module_bytes(spec: Any) -> bytes:
+    """Return the file of the module with this spec, even in a zip; nothing if it has none."""
+    try:
+        return spec.loader.get_data(spec.origin)
+    except (AttributeError, OSError):
+        return b""
+
+
+def _traits(values: tuple) -> tuple:
+    """Return a key that is quick to make, and that values of two kinds never share."""
+    return type(values), *[
+        (value.dtype, value.ndim, value.flags.num)
+        if isinstance(value, np.ndarray)
+        else _traits(value)
+        if isinstance(value, tuple)
+        else type(value)
+        for value in values
+    ]
+
+
+def _kind(value: Any, kernel_name: str) -> Any:
+    """Return the kind of an argument, or refuse one that machine code would misread."""
+    if isinstance(value, tuple):
+        items = tuple(_kind(item, kernel_name) for item in value)
+        return TupleKind(getattr(value, "_fields", ()), items)
+    if not isinstance(value, np.ndarray):
+        for name, classes in _SCALARS:
+            if isinstance(value, classes):
+                return name
+        raise TypeError(f"{kernel_name} cannot take a {type(value).__name__}.")
+    if value.dtype.char not in _ARRAY_TYPECODES or not value.dtype.isnative:
+        raise TypeError(f"{kernel_name} cannot take an array of {value.dtype}.")
+    if not (value.ndim and value.flags.c_contiguous and value.flags.aligned):
+        raise TypeError(f"{kernel_name} takes contiguous, aligned arrays with axes.")
+    return ArrayKind(value.dtype.name, value.ndim, value.flags.writeable)
 
 
 def frozen(array: np.ndarray) -> np.ndarray:

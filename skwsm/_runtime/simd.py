@@ -1,4 +1,4 @@
-"""Short vectors for kernels, lowered straight to LLVM's portable vector instructions.
+"""Short vectors and unchecked memory access, for use inside kernels.
 
 The loop vectoriser gives up on running minima with an index and will not reorder
 sums, so the hot loops spell their vectors out. LLVM maps them to whatever the CPU
@@ -7,278 +7,55 @@ not depend on the width of the hardware.
 
 Arithmetic and comparisons take a vector on the left and a vector or scalar on the
 right. Offsets count elements of a contiguous array and are not bounds-checked.
+These are names only, so that importing them loads no compiler; see `lowering`.
 """
 
-import operator
-from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.extending import (
-    intrinsic,
-    lower_builtin,
-    models,
-    register_model,
-    type_callable,
-)
 
-_INT32 = ir.IntType(32)
-_INT64 = ir.IntType(64)
+class Operation:
+    """The name of an operation that exists in compiled code only."""
 
+    def __init__(self, name: str, lanes: int = 0) -> None:
+        self.name, self.lanes = name, lanes
 
-class Vector(types.Type):
-    """A fixed number of floats, or of booleans from a comparison."""
+    def __call__(self, *operands: Any) -> Any:
+        raise TypeError(f"{self.name} works only inside a kernel.")
 
-    def __init__(self, dtype: Any, lanes: int) -> None:
-        self.dtype = dtype
-        self.lanes = lanes
-        super().__init__(f"Vector({dtype}, {lanes})")
 
-
-@register_model(Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: Vector) -> None:
-        lane = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(lane, vector.lanes))
-
-
-def _shuffle(builder: Any, value: Any, lanes: Any) -> Any:
-    order = ir.Constant(ir.VectorType(_INT32, len(lanes)), list(lanes))
-    return builder.shuffle_vector(value, value, order)
-
-
-def _broadcast(
-    context: Any, builder: Any, value: Any, kind: Any, vector: Vector
-) -> Any:
-    if isinstance(kind, Vector):
-        return value
-    scalar = context.cast(builder, value, kind, vector.dtype)
-    single = ir.Constant(ir.VectorType(scalar.type, 1), ir.Undefined)
-    return _shuffle(
-        builder, builder.insert_element(single, scalar, _INT32(0)), [0] * vector.lanes
-    )
-
-
-def _operands(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any]:
-    vector, other = signature.args
-    return args[0], _broadcast(context, builder, args[1], other, vector)
-
-
-def _address(
-    context: Any, builder: Any, kind: Any, array: Any, offset: Any, to: Any
-) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [offset]), to.as_pointer())
-
-
-def _define_operator(
-    function: Any, emit: Callable[..., Any], compares: bool = False
-) -> None:
-    @type_callable(function)
-    def infer(context: Any) -> Any:
-        def typer(left: Any, right: Any) -> Any:
-            if not isinstance(left, Vector) or not (
-                right == left or isinstance(right, types.Number)
-            ):
-                return None
-            return Vector(types.boolean, left.lanes) if compares else left
-
-        return typer
-
-    @lower_builtin(function, Vector, Vector)
-    @lower_builtin(function, Vector, types.Number)
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return emit(builder, *_operands(context, builder, signature, args))
-
-
-def _smaller(builder: Any, left: Any, right: Any) -> Any:
-    return builder.select(builder.fcmp_ordered("<", left, right), left, right)
-
-
-def _larger(builder: Any, left: Any, right: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
-
-
-_define_operator(operator.add, ir.IRBuilder.fadd)
-_define_operator(operator.sub, ir.IRBuilder.fsub)
-_define_operator(operator.mul, ir.IRBuilder.fmul)
-_define_operator(operator.truediv, ir.IRBuilder.fdiv)
-_define_operator(operator.lt, lambda b, x, y: b.fcmp_ordered("<", x, y), compares=True)
-_define_operator(operator.le, lambda b, x, y: b.fcmp_ordered("<=", x, y), compares=True)
-_define_operator(operator.eq, lambda b, x, y: b.fcmp_ordered("==", x, y), compares=True)
-
-
-def _lanewise(emit: Callable[..., Any]) -> Any:
-    @intrinsic
-    def apply(typing: Any, vector: Any, other: Any) -> Any:
-        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return emit(builder, *_operands(context, builder, signature, args))
-
-        return vector(vector, other), lower
-
-    return apply
-
-
-def _reduction(emit: Callable[..., Any]) -> Any:
-    @intrinsic
-    def reduce(typing: Any, vector: Any) -> Any:
-        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            value, lanes = args[0], vector.lanes
-            while lanes > 1:
-                low = _shuffle(builder, value, range(lanes // 2))
-                high = _shuffle(builder, value, range(lanes // 2, lanes))
-                value, lanes = emit(builder, low, high), lanes // 2
-            return builder.extract_element(value, _INT32(0))
-
-        return vector.dtype(vector), lower
-
-    return reduce
-
-
-minimum = _lanewise(_smaller)
-maximum = _lanewise(_larger)
-# filled(vector, scalar) is a vector of the same type with the scalar in every lane.
-filled = _lanewise(lambda builder, vector, other: other)
-total = _reduction(ir.IRBuilder.fadd)
-lowest = _reduction(_smaller)
-highest = _reduction(_larger)
-
-
-@intrinsic
-def square_root(typing: Any, vector: Any) -> Any:
-    """Take the correctly rounded square root of each lane."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        name = f"llvm.sqrt.v{vector.lanes}f{vector.dtype.bitwidth}"
-        kind = ir.FunctionType(args[0].type, [args[0].type])
-        return builder.call(builder.module.declare_intrinsic(name, fnty=kind), args)
-
-    return vector(vector), lower
-
-
-def loader(lanes: int) -> Any:
-    """Return `load(array, offset)` for vectors of `lanes` floats, a power of two."""
-
-    @intrinsic
-    def load(typing: Any, array: Any, offset: Any) -> Any:
-        vector = Vector(array.dtype, lanes)
-
-        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            value_type = context.get_value_type(vector)
-            address = _address(context, builder, array, args[0], args[1], value_type)
-            return builder.load(address, align=1)
-
-        return vector(array, types.intp), lower
-
-    return load
-
-
-@intrinsic
-def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
-    """Write a vector into an array of floats or of signed integers, converting it."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        value = args[2]
-        stored = ir.VectorType(context.get_data_type(array.dtype), vector.lanes)
-        if isinstance(array.dtype, types.Integer):
-            value = builder.fptosi(value, stored)
-        elif array.dtype.bitwidth < vector.dtype.bitwidth:
-            value = builder.fptrunc(value, stored)
-        elif array.dtype.bitwidth > vector.dtype.bitwidth:
-            value = builder.fpext(value, stored)
-        address = _address(context, builder, array, args[0], args[1], value.type)
-        builder.store(value, address, align=1)
-
-    return types.void(array, types.intp, vector), lower
-
-
-@intrinsic
-def select(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
-    """Take `chosen` where the mask is set and `otherwise` elsewhere; one may be a scalar."""
-    vector = chosen if isinstance(chosen, Vector) else otherwise
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        yes = _broadcast(context, builder, args[1], chosen, vector)
-        no = _broadcast(context, builder, args[2], otherwise, vector)
-        return builder.select(args[0], yes, no)
-
-    return vector(mask, chosen, otherwise), lower
-
-
-@intrinsic
-def bits(typing: Any, mask: Any) -> Any:
-    """Pack a comparison into an integer, lane 0 lowest."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.bitcast(args[0], ir.IntType(mask.lanes)), _INT64)
-
-    return types.int64(mask), lower
-
-
-def _bit_counter(emit: Callable[..., Any]) -> Any:
-    @intrinsic
-    def count(typing: Any, word: Any) -> Any:
-        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return emit(builder, args[0])
-
-        return types.int64(types.int64), lower
-
-    return count
-
-
-_DEFINED_AT_ZERO = ir.IntType(1)(0)
-count_ones = _bit_counter(ir.IRBuilder.ctpop)
-trailing_zeros = _bit_counter(
-    lambda builder, word: builder.cttz(word, _DEFINED_AT_ZERO)
-)
-leading_zeros = _bit_counter(lambda builder, word: builder.ctlz(word, _DEFINED_AT_ZERO))
-
-
-@intrinsic
-def peek(typing: Any, array: Any, offset: Any) -> Any:
-    """Read one element, without the test for a negative index that `array[i]` makes."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        element = context.get_data_type(array.dtype)
-        return builder.load(
-            _address(context, builder, array, args[0], args[1], element)
-        )
-
-    return array.dtype(array, types.intp), lower
-
-
-@intrinsic
-def poke(typing: Any, array: Any, offset: Any, value: Any) -> Any:
-    """Write one element, as `peek` reads one."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(
-            args[2], _address(context, builder, array, args[0], args[1], args[2].type)
-        )
-
-    return types.void(array, types.intp, array.dtype), lower
-
-
-@intrinsic
-def prefetch(typing: Any, array: Any, offset: Any) -> Any:
-    """Start bringing one element into the cache."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _address(context, builder, array, args[0], args[1], ir.IntType(8))
-        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
-        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
-        read, keep, data = _INT32(0), _INT32(3), _INT32(1)
-        builder.call(function, [address, read, keep, data])
-
-    return types.void(array, types.intp), lower
-
-
-# Kernels in several files compile these sizes in, so they live under the cache's checksum.
 BLOCK = 32  # points that share one list of candidate centres
 GROUP = 8  # centres tested at once
 FAN_OUT_BITS = 3  # each box of the tree holds 2**3 boxes of the level below
 LIST_LENGTH = 16  # entries that a dither chooses among
-load_block = loader(BLOCK)
-load_group = loader(GROUP)
-load_list = loader(LIST_LENGTH)
+
+# (array, offset): a vector of floats
+load_block = Operation("load", BLOCK)
+load_group = Operation("load", GROUP)
+load_list = Operation("load", LIST_LENGTH)
+# (array, offset, vector): write into floats or signed integers, converting
+store = Operation("store")
+# (vector, vector or scalar), lane by lane
+minimum = Operation("minimum")
+maximum = Operation("maximum")
+# (vector, scalar): a vector of the same type with the scalar in every lane
+filled = Operation("filled")
+# (vector): correctly rounded, lane by lane
+square_root = Operation("square_root")
+# (vector): one number from all the lanes
+total = Operation("total")
+lowest = Operation("lowest")
+highest = Operation("highest")
+# (comparison, chosen, otherwise): one of the two may be a scalar
+select = Operation("select")
+# (comparison): packed into an integer, lane 0 lowest
+bits = Operation("bits")
+# (64-bit integer)
+count_ones = Operation("count_ones")
+trailing_zeros = Operation("trailing_zeros")
+leading_zeros = Operation("leading_zeros")
+# (array, offset): one element, without the test for a negative index that array[i] makes
+peek = Operation("peek")
+# (array, offset, value)
+poke = Operation("poke")
+# (array, offset): start bringing one element into the cache
+prefetch = Operation("prefetch")

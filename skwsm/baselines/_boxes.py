@@ -32,13 +32,17 @@ def wu(pixels: np.ndarray, k: int) -> np.ndarray:
 
 
 def _box_centroids(pixels: np.ndarray, k: int, rule: int) -> np.ndarray:
-    return centroids(_split(_summed_volume(histogram(pixels, _SIDE)), k, rule))
+    table = np.zeros((_SIDE + 1, _SIDE + 1, _SIDE + 1, N_MOMENTS))
+    _sum_volume(histogram(pixels, _SIDE), table)
+    boxes, moments = np.zeros((k, 3, 2), np.int64), np.empty((k, N_MOMENTS))
+    profiles = np.empty((3, _SIDE + 1, N_MOMENTS))
+    n_boxes = _split(table, rule, boxes, moments, np.empty(k), profiles)
+    return centroids(moments[:n_boxes])
 
 
 @kernel
-def _summed_volume(cells: np.ndarray) -> np.ndarray:
-    """Return, for each grid corner, the moments of all cells below it."""
-    table = np.zeros((_SIDE + 1, _SIDE + 1, _SIDE + 1, N_MOMENTS))
+def _sum_volume(cells: np.ndarray, table: np.ndarray) -> None:
+    """Write, for each grid corner, the moments of all cells below it."""
     for r in range(_SIDE):
         for g in range(_SIDE):
             for m in range(N_MOMENTS):
@@ -51,23 +55,27 @@ def _summed_volume(cells: np.ndarray) -> np.ndarray:
                         + table[r + 1, g, b + 1, m]
                         - table[r, g, b + 1, m]
                     )
-    return table
 
 
 @kernel
-def _split(table: np.ndarray, k: int, rule: int) -> np.ndarray:
-    """Return the moments of k boxes, or of fewer if only single cells remain."""
-    boxes = np.zeros((k, 3, 2), np.int64)
-    moments = np.empty((k, N_MOMENTS))
-    priorities = np.empty(k)
-    profiles = np.empty((3, _SIDE + 1, N_MOMENTS))
+def _split(
+    table: np.ndarray,
+    rule: int,
+    boxes: np.ndarray,
+    moments: np.ndarray,
+    priorities: np.ndarray,
+    profiles: np.ndarray,
+) -> int:
+    """Fill `boxes` and their `moments`, or fewer if only single cells remain; count them."""
     for axis in range(3):
         boxes[0, axis, 1] = _SIDE
     _add_up(table, boxes[0], moments[0])
     priorities[0] = 0.0
     n_boxes = 1
-    while n_boxes < k:
-        parent = np.argmax(priorities[:n_boxes])
+    while n_boxes < len(boxes):
+        parent = 0
+        for box in range(n_boxes):
+            parent = box if priorities[box] > priorities[parent] else parent
         if priorities[parent] < 0:
             break
         _fill_profiles(table, boxes[parent], profiles)
@@ -83,7 +91,7 @@ def _split(table: np.ndarray, k: int, rule: int) -> np.ndarray:
             _add_up(table, boxes[child], moments[child])
             priorities[child] = _priority(moments[child], rule)
         n_boxes += 1
-    return moments[:n_boxes]
+    return n_boxes
 
 
 @subroutine

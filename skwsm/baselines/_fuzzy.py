@@ -29,7 +29,9 @@ def fuzzy_c_means(
     centers = as_planes(random_pixels(pixels, k, rng))
     for _ in range(n_iter):
         alpha = delta * _least_squared_gap(centers) if delta and k > 1 else 0.0
-        sums = _weighted_sums(planes, centers, np.float32(alpha))
+        sums = np.zeros((4, k))
+        scratch = np.empty(_BLOCK, np.float32), np.empty((4, k), np.float32)
+        _add_weighted(planes, centers, np.float32(alpha), sums, *scratch)
         centers = (sums[:3] / sums[3]).astype(np.float32)
     return centers.T
 
@@ -44,25 +46,30 @@ def _least_squared_gap(centers: np.ndarray) -> float:
 
 
 @kernel
-def _weighted_sums(
-    planes: np.ndarray, centers: np.ndarray, alpha: np.float32
-) -> np.ndarray:
-    """Return each centre's sums of red, green, blue and 1, by squared membership.
+def _add_weighted(
+    planes: np.ndarray,
+    centers: np.ndarray,
+    alpha: np.float32,
+    sums: np.ndarray,
+    totals: np.ndarray,
+    block_sums: np.ndarray,
+) -> None:
+    """Add up each centre's sums of red, green, blue and 1, by squared membership.
 
     Affinities are computed twice, across pixels and then across centres, so that
     neither loop adds along its lanes, which would stop it being vectorised.
     """
     k = centers.shape[1]
-    sums = np.zeros((4, k))
     for start in range(0, planes.shape[1], _BLOCK):
         first = np.uint64(start)  # unsigned: no check for negative indices
-        totals = np.zeros(min(_BLOCK, planes.shape[1] - start), np.float32)
+        length = min(_BLOCK, planes.shape[1] - start)
+        totals.fill(0)
         for j in range(k):
             center = _color(centers, j)
-            for i in range(len(totals)):
+            for i in range(length):
                 totals[i] += _affinity(center, planes, first + np.uint64(i), alpha)
-        block_sums = np.zeros((4, k), np.float32)
-        for i in range(len(totals)):
+        block_sums.fill(0)
+        for i in range(length):
             color, scale = _color(planes, start + i), _ONE / totals[i]
             for j in range(k):
                 weight = (scale * _affinity(color, centers, j, alpha)) ** 2
@@ -73,7 +80,6 @@ def _weighted_sums(
         for row in range(4):
             for j in range(k):
                 sums[row, j] += block_sums[row, j]
-    return sums
 
 
 @subroutine

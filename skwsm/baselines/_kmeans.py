@@ -10,7 +10,7 @@ import numpy as np
 
 from skwsm._runtime.kernels import frozen, kernel, subroutine
 from skwsm.baselines._moments import COUNT, centroids, group_moments, squared_error
-from skwsm.baselines._pixels import as_planes, random_pixels
+from skwsm.baselines._pixels import as_planes, place_of_least, random_pixels
 
 _BLOCK = 512  # pixels: fits the first-level cache
 _N_NEIGHBORS = 8  # FKM's K', the centre itself included
@@ -97,15 +97,22 @@ def _moved(centers: np.ndarray, moments: np.ndarray) -> np.ndarray:
     return moved
 
 
-@kernel
 def _nearest(planes: np.ndarray, centers: np.ndarray) -> np.ndarray:
-    """Label pixels by brute force, a block of them against one centre at a time."""
     labels = np.zeros(planes.shape[1], np.int32)
+    _label(planes, centers, labels, np.empty(_BLOCK, np.float32))
+    return labels
+
+
+@kernel
+def _label(
+    planes: np.ndarray, centers: np.ndarray, labels: np.ndarray, least: np.ndarray
+) -> None:
+    """Label pixels by brute force, a block of them against one centre at a time."""
     for start in range(0, len(labels), _BLOCK):
         block = slice(start, start + _BLOCK)
         reds, greens, blues = planes[0][block], planes[1][block], planes[2][block]
         best = labels[block]
-        least = np.full(len(best), np.inf, np.float32)
+        least.fill(np.inf)
         for j in range(len(centers)):
             center = _center(centers, j)
             for i in range(len(best)):
@@ -113,22 +120,26 @@ def _nearest(planes: np.ndarray, centers: np.ndarray) -> np.ndarray:
                 # Labels only rise, so a maximum does the update without a branch.
                 best[i] = max(best[i], np.int32(j * (distance < least[i])))
                 least[i] = min(distance, least[i])
-    return labels
 
 
-@kernel
 def _neighbors(centers: np.ndarray) -> np.ndarray:
     """Return the centres nearest to each centre, nearest first."""
     k = len(centers)
     neighbors = np.empty((k, min(_N_NEIGHBORS, k)), np.uint32)
-    gaps = np.empty(k, np.float32)
-    for i in range(k):
-        for j in range(k):
+    _list_neighbors(centers, neighbors, np.empty(k, np.float32))
+    return neighbors
+
+
+@kernel
+def _list_neighbors(
+    centers: np.ndarray, neighbors: np.ndarray, gaps: np.ndarray
+) -> None:
+    for i in range(len(centers)):
+        for j in range(len(centers)):
             gaps[j] = _squared_distance(_center(centers, i), _center(centers, j))
         for rank in range(neighbors.shape[1]):
-            neighbors[i, rank] = np.argmin(gaps)
+            neighbors[i, rank] = place_of_least(gaps)
             gaps[neighbors[i, rank]] = np.inf
-    return neighbors
 
 
 @kernel

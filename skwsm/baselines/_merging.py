@@ -4,6 +4,7 @@ import numpy as np
 
 from skwsm._runtime.kernels import kernel, subroutine
 from skwsm.baselines._moments import COUNT, N_MOMENTS, centroids, histogram
+from skwsm.baselines._pixels import place_of_least
 
 _CELLS_PER_COLOR = 20
 
@@ -14,22 +15,27 @@ def split_and_merge(pixels: np.ndarray, k: int) -> np.ndarray:
     cells = histogram(pixels, side).reshape(-1, N_MOMENTS)
     cells = cells[cells[:, COUNT] > 0]
     means, counts = centroids(cells), cells[:, COUNT].astype(np.float64)
-    _merge(means, counts, k)
+    n = len(counts)
+    _merge(means, counts, k, np.zeros(n, np.int64), np.zeros(n), np.ones(n, bool))
     return means[counts > 0]
 
 
 @kernel
-def _merge(means: np.ndarray, counts: np.ndarray, k: int) -> None:
+def _merge(
+    means: np.ndarray,
+    counts: np.ndarray,
+    k: int,
+    partners: np.ndarray,
+    costs: np.ndarray,
+    outdated: np.ndarray,
+) -> None:
     """Merge in place until k clusters remain; the others get a count of zero."""
     n = len(counts)
-    partners = np.zeros(n, np.int64)
-    costs = np.zeros(n)
     # A merge never makes a third cluster's best merge cheaper, so an outdated cost
     # is a lower bound, and need be renewed only when it comes out on top.
-    outdated = np.ones(n, np.bool_)
     n_clusters = n
     while n_clusters > k:
-        kept = np.argmin(costs)
+        kept = place_of_least(costs)
         if outdated[kept]:
             partners[kept], costs[kept] = _cheapest_partner(means, counts, kept)
             outdated[kept] = False

@@ -15,7 +15,7 @@ def modified_minmax(pixels: np.ndarray, k: int) -> np.ndarray:
     distances = np.full(len(pixels), np.inf, np.float32)
     labels = np.zeros(len(pixels), np.int32)
     for label in range(k):
-        _add_center(planes, distances.argmax(), np.int32(label), distances, labels)
+        _add_center(planes, distances.argmax(), label, distances, labels)
     return centroids(group_moments(pixels, labels, k))
 
 

@@ -22,14 +22,20 @@ def squared_error(moments: np.ndarray) -> float:
 
 def histogram(pixels: np.ndarray, side: int) -> np.ndarray:
     """Return the moments of each cell when the colour cube is cut `side` ways."""
-    moments = group_moments(pixels, _cells(pixels, side), side**3)
-    return moments.reshape(side, side, side, N_MOMENTS)
+    cells = np.empty(len(pixels), np.int32)
+    _find_cells(pixels, side, cells)
+    return group_moments(pixels, cells, side**3).reshape(side, side, side, N_MOMENTS)
 
 
-@kernel
 def group_moments(pixels: np.ndarray, labels: np.ndarray, n_groups: int) -> np.ndarray:
     """Return the exact moments of the pixels with each label."""
     moments = np.zeros((n_groups, N_MOMENTS), np.int64)
+    _add_moments(pixels, labels, moments)
+    return moments
+
+
+@kernel
+def _add_moments(pixels: np.ndarray, labels: np.ndarray, moments: np.ndarray) -> None:
     for i in range(len(pixels)):
         group = np.uint32(labels[i])
         red, green = np.int64(pixels[i, 0]), np.int64(pixels[i, 1])
@@ -39,15 +45,12 @@ def group_moments(pixels: np.ndarray, labels: np.ndarray, n_groups: int) -> np.n
         moments[group, 2] += blue
         moments[group, COUNT] += 1
         moments[group, ENERGY] += red * red + green * green + blue * blue
-    return moments
 
 
 @kernel
-def _cells(pixels: np.ndarray, side: int) -> np.ndarray:
-    cells = np.empty(len(pixels), np.int32)
+def _find_cells(pixels: np.ndarray, side: int, cells: np.ndarray) -> None:
     for i in range(len(pixels)):
         cell = 0
         for channel in range(3):
             cell = cell * side + (pixels[i, channel] * side >> 8)
         cells[i] = cell
-    return cells

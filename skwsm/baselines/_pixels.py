@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skwsm._runtime.kernels import frozen, kernel
+from skwsm._runtime.kernels import frozen, kernel, subroutine
 
 
 def as_pixels(image: ArrayLike) -> np.ndarray:
@@ -43,11 +43,15 @@ def random_pixels(pixels: np.ndarray, k: int, rng: np.random.Generator) -> np.nd
     return pixels[rng.choice(len(pixels), k, replace=False)].astype(np.float32)
 
 
-@kernel
 def first_colors(pixels: np.ndarray, limit: int) -> np.ndarray:
     """Return the distinct colours in order of appearance, stopping at `limit`."""
     seen = np.zeros((256, 256, 32), np.uint8)  # one bit per colour
     colors = np.empty((limit, 3), np.uint8)
+    return colors[: _list_colors(pixels, seen, colors)]
+
+
+@kernel
+def _list_colors(pixels: np.ndarray, seen: np.ndarray, colors: np.ndarray) -> int:
     n_found = 0
     for i in range(len(pixels)):
         red, green, blue = pixels[i, 0], pixels[i, 1], pixels[i, 2]
@@ -57,6 +61,16 @@ def first_colors(pixels: np.ndarray, limit: int) -> np.ndarray:
             for channel in range(3):
                 colors[n_found, channel] = pixels[i, channel]
             n_found += 1
-            if n_found == limit:
+            if n_found == len(colors):
                 break
-    return colors[:n_found]
+    return n_found
+
+
+@subroutine
+def place_of_least(values: np.ndarray) -> int:
+    """Return `values.argmin()`, which a kernel cannot call as it may raise."""
+    place, least = 0, values[0]
+    for i in range(len(values)):
+        if values[i] < least:
+            place, least = i, values[i]
+    return place

@@ -1,5 +1,6 @@
 """Messages: plain text, one line each, never a traceback."""
 
+import logging
 import threading
 import warnings
 from collections.abc import Iterator
@@ -7,7 +8,6 @@ from contextlib import contextmanager
 
 import click
 
-_announced = threading.Event()
 _current = threading.local()
 
 
@@ -55,17 +55,17 @@ def one_line_messages() -> Iterator[None]:
             raise click.ClickException(plain(str(error) or cause(error))) from error
 
 
+class _Announcer(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell("Compiling for this machine; this happens once.")
+        logging.getLogger(record.name).removeHandler(self)
+
+
+_ANNOUNCER = _Announcer()
+
+
 def announce_compilation() -> None:
     """Have the one-off compilation announced, if it turns out to be needed."""
-    from numba.core import event
-
-    class Announcer(event.Listener):
-        def on_start(self, _: event.Event) -> None:
-            if not _announced.is_set():
-                _announced.set()
-                tell("Compiling for this machine; this happens once.")
-
-        def on_end(self, _: event.Event) -> None:
-            pass
-
-    event.register("numba:compile", Announcer())
+    log = logging.getLogger("skwsm.compiler")
+    log.setLevel(logging.INFO)
+    log.addHandler(_ANNOUNCER)

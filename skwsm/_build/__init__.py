@@ -1,0 +1,1 @@
+"""What builds a wheel. It is not part of one."""

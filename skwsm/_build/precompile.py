@@ -1,0 +1,38 @@
+"""`python -m skwsm._build.precompile FOLDER` writes there what a wheel adds to the package."""
+
+import gc
+import os
+import shutil
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+from .._runtime.processor import portable_target
+from .._runtime.store import SHIPPED_FOLDER, SUFFIX
+from .._runtime.threads import count_threads
+from .workload import JOBS
+
+_MAX_PROCESSES = 4  # more would mostly compile the same kernels side by side
+
+
+def precompile(package: Path) -> None:
+    """Run the workload on an empty store, for a common processor, and keep what it stored."""
+    with tempfile.TemporaryDirectory() as store:
+        os.environ.update(
+            NUMBA_CACHE_DIR=store, NUMBA_CPU_NAME=portable_target().cpu, NUMBA_CPU_FEATURES=""
+        )
+        n_processes = min(count_threads(), _MAX_PROCESSES)
+        # Collecting garbage would take a tenth of numba's time.
+        with ProcessPoolExecutor(n_processes, get_context("spawn"), gc.disable) as pool:
+            for job in [pool.submit(job) for job in JOBS]:
+                job.result()
+        shipped = package / "_runtime" / SHIPPED_FOLDER
+        shipped.mkdir(parents=True)
+        for entry in Path(store).rglob(f"*{SUFFIX}"):
+            shutil.copy(entry, shipped)
+
+
+if __name__ == "__main__":
+    precompile(Path(sys.argv[1]))

@@ -1,0 +1,69 @@
+"""A sample of the everyday work. A wheel carries the code of every kernel that it calls."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._arrays import extract_palette, quantize
+from .._color.spaces import full_scale
+from .._color_histogram import ColorHistogram
+from .._core.distinct import distinct_points
+from .._core.nearest import nearest
+from .._core.sampling import kmeans_plusplus
+from .._core.seeding import divisive
+from .._core.sort_means import sort_means
+
+_SIDE = 96  # enough colours to be coarsened, and enough rows to be sorted
+_LARGE_SIDE = 1100  # past a million pixels, colours are counted before they are listed
+_OPTIONS: tuple[dict[str, Any], ...] = (
+    {},
+    {"n_colors": 300},
+    {"effort": "best", "color_space": "oklab", "dither": "floyd-steinberg"},
+    {"dither": "ordered", "weights": np.arange(_SIDE**2).reshape(_SIDE, _SIDE)},
+    {"fixed_colors": ["#000"], "target_psnr": 5},
+    {"palette": ["#000", "#fff"], "color_space": "lab"},
+    {"n_colors": 300, "dither": "floyd-steinberg"},
+    {"n_colors": 300, "dither": "ordered"},
+)
+
+
+def _noise(dtype: Any, *shape: int) -> np.ndarray:
+    values = np.random.default_rng(0).random(shape)
+    return (values * full_scale(np.dtype(dtype))).astype(dtype)
+
+
+def _images(dtype: Any, *channel_counts: int) -> None:
+    for n_channels in channel_counts:
+        image = _noise(dtype, _SIDE, _SIDE, n_channels)
+        image[0], image[1] = 0, full_scale(image.dtype)  # clear and opaque, if with alpha
+        for options in _OPTIONS:
+            quantize(image, **{"n_colors": 4} | options)
+        extract_palette(ColorHistogram().add(image).add(image))
+    quantize(np.zeros((_LARGE_SIDE, _LARGE_SIDE, 1), np.uint8))
+
+
+def _rows(dtype: Any) -> None:
+    """Make the estimators' calls, without scikit-learn, which a build would have to fetch."""
+    for n_features in 1, 2, 3, 4, 5:
+        pixels = _noise(np.uint8, _SIDE**2, n_features).astype(dtype)
+        for rows in _noise(dtype, _SIDE**2, n_features), pixels:
+            for weights in None, np.ones(len(rows)):
+                points, _ = distinct_points(rows, weights)
+                kmeans_plusplus(points, 2, np.random.default_rng(0))
+            for n_clusters in 4, 128:
+                start = divisive(points, n_clusters)
+                centers = sort_means(points, start, max_iter=2, tol=0).centers
+                for center_type in np.float32, np.float64:
+                    nearest(rows, centers.astype(center_type))
+
+
+# Neighbours run side by side, so they should share few kernels.
+JOBS = (
+    partial(_images, np.uint8, 3, 1),
+    partial(_images, np.float64, 4, 3, 2, 1),
+    partial(_images, np.uint8, 4, 2),
+    partial(_images, np.uint16, 1, 2, 3, 4),
+    partial(_images, np.float32, 3, 4, 1, 2),
+    *(partial(_rows, dtype) for dtype in (np.uint8, np.float32, np.float64)),
+)

@@ -1,0 +1,82 @@
+"""A digest of all that a kernel's machine code depends on."""
+
+import marshal
+import sys
+from collections.abc import Callable, Iterator
+from functools import cache
+from hashlib import sha256
+from importlib.util import find_spec
+from types import CodeType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from .kernels import Kind, Subroutine, module_bytes
+from .processor import Target
+from .simd import Operation
+
+_SHAPING_MODULES = "compiler", "entry", "kernels", "loader", "lowering", "processor"
+
+
+def fingerprint(kernel: Subroutine, kind: Kind, target: Target) -> str:
+    """Return the name of the code that runs `kernel` on arguments of this kind."""
+    return digest(_describe(kernel), kind, target, _runtime_digest())
+
+
+def digest(*parts: object) -> str:
+    """Return a name that differs whenever the text of `parts` does."""
+    return sha256(repr(parts).encode()).hexdigest()[:32]
+
+
+def outside_values(function: Callable[..., Any]) -> dict[str, Any]:
+    """Return the globals that `function` names, which are compiled into it."""
+    known = function.__globals__
+    return {name: known[name] for name in _names(function.__code__) if name in known}
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+def _describe(value: Any) -> object:
+    """Return something whose text says what a kernel, or a global in one, stands for."""
+    if isinstance(value, Subroutine):
+        code = value.function.__code__
+        outside = outside_values(value.function)
+        return digest(
+            # Source outlasts a change of Python; bytecode serves where there is none.
+            sha256(value.source or marshal.dumps(code)).hexdigest(),
+            code.co_name,
+            code.co_firstlineno,
+            [(name, _describe(outside[name])) for name in sorted(outside)],
+        )
+    if isinstance(value, Operation):
+        return value.name, value.lanes
+    if isinstance(value, tuple):
+        return getattr(value, "_fields", ()), [_describe(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.dtype.name, value.tolist()
+    if isinstance(value, int | float):
+        return value
+    if isinstance(value, ModuleType) and value.__name__ in ("numpy", "math"):
+        return value.__name__
+    raise TypeError(
+        f"A kernel cannot name {value!r}, as a change in it would go unnoticed; "
+        "import the numbers and subroutines that it needs by name."
+    )
+
+
+@cache
+def _runtime_digest() -> str:
+    sources = (find_spec(f".{name}", __package__) for name in _SHAPING_MODULES)
+    # The code reads NumPy's structure, which begins after Python's own header.
+    return digest(
+        sha256(b"".join(map(module_bytes, sources))).hexdigest(),
+        __version__,
+        sys.implementation.name,
+        object.__basicsize__,
+    )

@@ -1,0 +1,62 @@
+"""Finding or making a kernel's machine code, and linking it into this process."""
+
+import ctypes
+import logging
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from llvmlite import binding as llvm
+
+from . import store
+from .fingerprint import fingerprint
+from .kernels import Kernel, TupleKind
+from .processor import own_target, portable_target
+
+# All that stored code may call, besides the C library.
+PYTHON_API = (
+    "PyBool_FromLong",
+    "PyErr_Occurred",
+    "PyEval_RestoreThread",
+    "PyEval_SaveThread",
+    "PyFloat_AsDouble",
+    "PyLong_AsLongLong",
+    "PyObject_IsTrue",
+    "PyTuple_GetItem",
+    "Py_BuildValue",
+)
+_ENTRY_TYPE = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.py_object)
+
+log = logging.getLogger("skwsm.compiler")
+
+
+def entry_point(kernel: Kernel, kind: TupleKind) -> Callable[[tuple], Any]:
+    """Return a function that runs `kernel` on a tuple of arguments of this kind."""
+    name = fingerprint(kernel, kind, portable_target())
+    code = store.read_shipped(name)
+    if code is None:
+        name = fingerprint(kernel, kind, own_target())
+        code = store.read_cached(name)
+    if code is None:
+        log.info("Compiling %s for %s", kernel.function.__name__, kind)
+        from .compiler import compile_kernel  # the only way to numba
+
+        code = compile_kernel(kernel, kind, own_target(), _symbol(name), PYTHON_API)
+        store.write_cached(name, code)
+    engine = _engine()
+    if not engine.get_function_address(_symbol(name)):
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+    return _ENTRY_TYPE(engine.get_function_address(_symbol(name)))
+
+
+def _symbol(name: str) -> str:
+    return f"skwsm_{name}"
+
+
+@cache
+def _engine() -> llvm.ExecutionEngine:
+    for name in PYTHON_API:
+        address = ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value
+        llvm.add_symbol(name, address)
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), own_target().machine())

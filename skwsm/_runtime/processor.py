@@ -1,0 +1,74 @@
+"""Which machine code this processor can run."""
+
+import os
+from functools import cache
+from typing import NamedTuple
+
+from llvmlite import binding as llvm
+
+_V2 = {"cx16", "popcnt", "sahf", "sse3", "sse4.1", "sse4.2", "ssse3"}
+_V3 = _V2 | {"avx", "avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe", "xsave"}
+# LLVM's names for instruction sets that many makes share, the richest first. It has
+# "generic" for every architecture.
+_LEVELS = {"x86_64": {"x86-64-v3": _V3, "x86-64-v2": _V2}}
+
+
+class Target(NamedTuple):
+    """A system and processor, in LLVM's terms."""
+
+    triple: str
+    cpu: str
+    features: str = ""
+
+    def machine(self) -> llvm.TargetMachine:
+        """Return LLVM's code generator for this target."""
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        # The relocations that LLVM's loader handles differ by architecture.
+        target = llvm.Target.from_triple(self.triple)
+        reloc = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")
+        return target.create_target_machine(
+            self.cpu,
+            self.features,
+            opt=3,
+            reloc=reloc,
+            codemodel="jitdefault",
+            jit=True,
+        )
+
+
+@cache
+def own_target() -> Target:
+    """Return the target to compile for: this processor, unless numba is told another."""
+    cpu, features = (
+        os.environ.get("NUMBA_CPU_NAME"),
+        os.environ.get("NUMBA_CPU_FEATURES"),
+    )
+    if features is None:
+        features = "" if cpu in _levels(_host_features()) else _host_features()
+    return Target(llvm.get_process_triple(), cpu or llvm.get_host_cpu_name(), features)
+
+
+@cache
+def portable_target() -> Target:
+    """Return the target of a wheel's code: the richest common level within our own."""
+    own = own_target()
+    if not own.features and own.cpu in _levels(_host_features()):
+        return own
+    cpu = next(
+        name for name in _levels(own.features) if name in _levels(_host_features())
+    )
+    return Target(own.triple, cpu)
+
+
+def _levels(features: str) -> list[str]:
+    present = {name[1:] for name in features.split(",") if name.startswith("+")}
+    known = _LEVELS.get(llvm.get_process_triple().split("-")[0], {})
+    return [*(name for name, needed in known.items() if needed <= present), "generic"]
+
+
+def _host_features() -> str:
+    try:
+        return llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # some systems do not tell
+        return ""

@@ -1,0 +1,90 @@
+"""Machine code on disk. Any failure here is a miss, and costs a compilation."""
+
+import os
+import pkgutil
+from contextlib import suppress
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+
+from .fingerprint import digest
+
+SHIPPED_FOLDER = "code"  # beside this module, in a wheel
+SUFFIX = ".code"
+_CHECKSUM_BYTES = sha256().digest_size
+_MAX_ENTRY_BYTES = 1 << 24  # hundreds of times the largest kernel
+
+
+def read_shipped(name: str) -> bytes | None:
+    """Return the code of this name that came with the package, if it is whole."""
+    with suppress(OSError):
+        entry = pkgutil.get_data(__name__, f"{SHIPPED_FOLDER}/{name}{SUFFIX}")
+        return _unsealed(name, entry or b"")
+    return None
+
+
+def read_cached(name: str) -> bytes | None:
+    """Return the code of this name that an earlier process stored, if it is whole."""
+    for folder in _folders():
+        path = folder / f"{name}{SUFFIX}"
+        with suppress(OSError):
+            if path.is_file() and path.stat().st_size <= _MAX_ENTRY_BYTES:
+                code = _unsealed(name, path.read_bytes())
+                if code:
+                    return code
+    return None
+
+
+def write_cached(name: str, code: bytes) -> None:
+    """Store code, whole or not at all, in the first folder that takes it."""
+    for folder in _folders():
+        partial = folder / f"{os.urandom(8).hex()}.part"
+        with suppress(OSError):
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                partial.write_bytes(_checksum(name, code) + code)
+                partial.replace(folder / f"{name}{SUFFIX}")
+                return
+            finally:
+                partial.unlink(missing_ok=True)
+
+
+def _checksum(name: str, code: bytes) -> bytes:
+    # With the name in it, one entry cannot pass for another.
+    return sha256(name.encode() + code).digest()
+
+
+def _unsealed(name: str, entry: bytes) -> bytes | None:
+    checksum, code = entry[:_CHECKSUM_BYTES], entry[_CHECKSUM_BYTES:]
+    return code if checksum == _checksum(name, code) else None
+
+
+def _folders() -> list[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        roots = [Path(chosen, "skwsm")]
+    else:
+        from platformdirs import user_cache_path  # a wheel's everyday work needs none
+
+        roots = [Path(__file__).with_name("__pycache__")]
+        with suppress(OSError, RuntimeError, KeyError):  # there may be no home
+            roots.append(user_cache_path("skwsm", appauthor=False))
+    return [root / _compiler_name() for root in roots if chosen or root.is_absolute()]
+
+
+@cache
+def _compiler_name() -> str:
+    """Name the installed compiler and its settings, without importing it."""
+    from importlib.metadata import PackageNotFoundError, version  # slow to import
+
+    versions = []
+    for package in "numba", "llvmlite":
+        with suppress(PackageNotFoundError):
+            versions.append(version(package))
+    # joblib sets the thread count in its workers, which must share the parent's code.
+    unrelated = "CACHE", "THREAD", "DISABLE_JIT"
+    settings = [
+        (name, value)
+        for name, value in sorted(os.environ.items())
+        if name.startswith("NUMBA_") and not any(word in name for word in unrelated)
+    ]
+    return digest(versions, settings)[:16]
