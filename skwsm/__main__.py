@@ -1,6 +1,21 @@
-"""`python -m skwsm` runs the command."""
+"""The process that runs the command, as `skwsm` or `python -m skwsm`."""
 
-from .cli import main
+import gc
+import os
+
+
+def run() -> None:
+    """Run the command, with settings that only the owner of a process may choose."""
+    # Nothing here multiplies large matrices, and idle BLAS threads spin on our cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Modules live to the end, so searching them for garbage is wasted.
+    gc.disable()
+    from .cli import main
+
+    gc.freeze()
+    gc.enable()
+    main()
+
 
 if __name__ == "__main__":
-    main()
+    run()

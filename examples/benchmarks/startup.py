@@ -1,102 +1,129 @@
-"""What a fresh process pays, and the vector instructions in the code that it compiles."""
+"""Whole-process time beside each peer's, from an installed wheel with an empty cache."""
 
 import argparse
 import os
-import re
 import subprocess
 import sys
 import tempfile
 from functools import partial
 from pathlib import Path
 
-from harness import print_setup, print_table, race, timed
+import numpy as np
+from harness import geometric_mean, image_paths, print_setup, print_table, race
 from PIL import Image
 
-TRIVIAL = """
-import numba, numpy
-
-@numba.njit(cache=True)
-def first(values):
-    return values[0]
-
-first(numpy.zeros(1))
-"""
-JOB = """
-import sys
-from PIL import Image
-from skwsm import wsm
-
-wsm.quantize(Image.open(sys.argv[1]))
-"""
-# numba can show only code that this process compiled.
-DUMP = """
-wsm.quantize(Image.open(sys.argv[1]), dither="floyd-steinberg")
-for name, module in list(sys.modules.items()):
-    for label, kernel in vars(module).items() if name.startswith("skwsm._") else ():
-        if hasattr(kernel, "inspect_asm") and kernel.signatures:
-            if not kernel.targetoptions.get("no_cpython_wrapper"):
-                code = kernel.inspect_asm(kernel.signatures[0]).split("func_end0")[0]
-                print("KERNEL", label, code)
-"""
-# Arithmetic on whole vectors and on single floats, as x86-64 spells them.
-PACKED = re.compile(
-    r"\bv?(?:(?:add|sub|mul|div|min|max|sqrt)p[sd]|p(?:and|or|add|s[lr]l)\w*)\s"
+REPEATS = 5
+LARGE_PIXELS = 2_500_000
+SAVE = (
+    "from PIL import Image; Image.open(sys.argv[1]).quantize(256, {}).save('out.png')"
 )
-SINGLE = re.compile(r"\bv?(?:add|sub|mul|div|min|max|sqrt)s[sd]\s")
+SCRIPT = "import sys; from skwsm import wsm; " + SAVE.format("wsm")
+PILLOW_SCRIPT = "import sys; " + SAVE.format("0")
+FIT = """
+import sys, numpy, PIL.Image, skwsm
+pixels = numpy.asarray(PIL.Image.open(sys.argv[1])).reshape(-1, 3)
+skwsm.WeightedSortMeans(256).fit(pixels / 255)
+"""
+PYTHON = sys.executable, "-c"
+COMMAND = (
+    "skwsm",
+    "quantize",
+    "--color-space=oklab",
+    "--dither=floyd-steinberg",
+    "-fo",
+    "out.png",
+)
+PNGQUANT = "pngquant", "-fo", "out.png"
 
 
-def run(script, code, photo, **env):
-    # Rewriting the script would make numba compile its function again.
-    if not script.exists():
-        script.write_text(code)
-    command = [sys.executable, script, photo]
-    return subprocess.check_output(command, env=os.environ | env, text=True)
+def inputs(photos, large, folder):
+    """Return the photos as RGB, as opaque RGBA and with a soft edge, and the large ones."""
+    found = {"RGB": [], "RGBA": [], "soft": [], "large": []}
+
+    def add(kind, image):
+        found[kind].append(folder / f"{kind}{len(found[kind])}.png")
+        image.save(found[kind][-1])
+
+    for path in photos:
+        image = Image.open(path).convert("RGB")
+        add("RGB", image)
+        add("RGBA", image.convert("RGBA"))
+        edge = Image.radial_gradient("L").point(
+            lambda r: np.clip(3 * (185 - r), 0, 255)
+        )
+        image.putalpha(edge.resize(image.size))
+        add("soft", image)
+    for path in large:
+        image = Image.open(path)
+        scale = (LARGE_PIXELS / (image.width * image.height)) ** 0.5
+        add("large", image.resize([round(scale * side) for side in image.size]))
+    return found
 
 
 def main():
-    from skwsm import wsm
-
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("photo")
-    photo = parser.parse_args().photo
+    parser.add_argument("photos", help="a folder")
+    parser.add_argument("large", help="a folder of photos, reduced to 2.5 megapixels")
+    parser.add_argument("--every", type=int, default=1, help="take every n-th photo")
+    args = parser.parse_args()
     print_setup()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        jobs = [
-            partial(run, folder / f"script{number}.py", code, photo)
-            for number, code in enumerate(["", "import skwsm", TRIVIAL, JOB])
-        ]
-        empty, imported, trivial, cached = (ms for ms, _ in race(jobs, 7))
-        warm = timed(lambda: wsm.quantize(Image.open(photo)), 3)[0]
-        first = min(
-            timed(partial(jobs[-1], NUMBA_CACHE_DIR=str(folder / cache)))[0]
-            for cache in "ab"
+        files = inputs(
+            image_paths(args.photos)[:: args.every], image_paths(args.large), folder
         )
-        dump = run(
-            folder / "dump.py", JOB + DUMP, photo, NUMBA_CACHE_DIR=str(folder / "c")
+        env = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+        run = partial(
+            subprocess.run, cwd=folder, env=env, check=True, capture_output=True
         )
-    rows = [
-        ("`import skwsm`", imported - empty),
-        ("fresh process, a trivial cached numba function", trivial),
-        ("opening and quantizing the photo, warm", warm),
-        ("fresh process, the photo", cached),
-        ("fresh process, the photo, first ever", first),
-    ]
-    print_table(["start-up", "ms"], rows)
-    print(
-        f"\nLess the job, {(cached - warm) / trivial:.2f} times the trivial function."
-    )
-    print_table(
-        ["kernel", "vector arithmetic instructions", "scalar float ones"],
-        (
-            (
-                f"`{code.split()[0]}`",
-                len(PACKED.findall(code)),
-                len(SINGLE.findall(code)),
+
+        def row(work, ours, peer_name, peer, paths):
+            times = [
+                [
+                    ms
+                    for ms, _ in race(
+                        [partial(run, [*c, p]) for c in (ours, peer)], REPEATS
+                    )
+                ]
+                for p in paths
+            ]
+            if (folder / "cache").exists():
+                sys.exit("A kernel was compiled; run this from an installed wheel.")
+            our_ms, peer_ms = geometric_mean(times)
+            return (
+                work,
+                round(our_ms),
+                peer_name,
+                round(peer_ms),
+                f"{our_ms / peer_ms:.2f}",
             )
-            for code in dump.split("KERNEL")[1:]
-        ),
-    )
+
+        rows = [
+            row(
+                "a script: open, quantize, save",
+                (*PYTHON, SCRIPT),
+                "Pillow's median cut",
+                (*PYTHON, PILLOW_SCRIPT),
+                files["RGB"],
+            ),
+            *(
+                row(f"the command, {work}", COMMAND, "pngquant", PNGQUANT, files[kind])
+                for kind, work in (
+                    ("RGB", "RGB"),
+                    ("RGBA", "opaque RGBA"),
+                    ("soft", "RGBA with a soft edge"),
+                    ("large", "2.5 megapixels"),
+                )
+            ),
+            row(
+                "a script that fits the estimator",
+                (*PYTHON, FIT),
+                "`import sklearn.cluster`",
+                (*PYTHON, "import sklearn.cluster"),
+                files["RGB"][:3],
+            ),
+        ]
+    print_table(["whole process", "ms", "peer", "its ms", "time / peer's"], rows)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import extract_palette, quantize
+from .._arrays import extract_palette, quantize, quantize_indexed
+from .._color.error import shown_error
 from .._color.spaces import full_scale
 from .._color_histogram import ColorHistogram
 from .._core.distinct import distinct_points
@@ -19,7 +20,7 @@ _LARGE_SIDE = 1100  # past a million pixels, colours are counted before they are
 _OPTIONS: tuple[dict[str, Any], ...] = (
     {},
     {"n_colors": 300},
-    {"effort": "best", "color_space": "oklab", "dither": "floyd-steinberg"},
+    {"color_space": "oklab", "dither": "floyd-steinberg"},
     {"dither": "ordered", "weights": np.arange(_SIDE**2).reshape(_SIDE, _SIDE)},
     {"fixed_colors": ["#000"], "target_psnr": 5},
     {"palette": ["#000", "#fff"], "color_space": "lab"},
@@ -40,7 +41,11 @@ def _images(dtype: Any, *channel_counts: int) -> None:
         for options in _OPTIONS:
             quantize(image, **{"n_colors": 4} | options)
         extract_palette(ColorHistogram().add(image).add(image))
-    quantize(np.zeros((_LARGE_SIDE, _LARGE_SIDE, 1), np.uint8))
+
+
+def _large_image() -> None:
+    image = np.zeros((_LARGE_SIDE, _LARGE_SIDE, 3), np.uint8)
+    shown_error(image, *quantize_indexed(image))
 
 
 def _rows(dtype: Any) -> None:
@@ -58,12 +63,13 @@ def _rows(dtype: Any) -> None:
                     nearest(rows, centers.astype(center_type))
 
 
-# Neighbours run side by side, so they should share few kernels.
+# Jobs start in this order. Those that run side by side should share few kernels, and
+# the small ones come last, so that all processes finish together.
 JOBS = (
-    partial(_images, np.uint8, 3, 1),
-    partial(_images, np.float64, 4, 3, 2, 1),
-    partial(_images, np.uint8, 4, 2),
-    partial(_images, np.uint16, 1, 2, 3, 4),
-    partial(_images, np.float32, 3, 4, 1, 2),
+    partial(_images, np.uint8, 3),
+    partial(_images, np.float64, 4, 3),
+    *(partial(_images, dtype, 1, 2, 3, 4) for dtype in (np.uint8, np.uint16, np.float32)),
     *(partial(_rows, dtype) for dtype in (np.uint8, np.float32, np.float64)),
+    partial(_images, np.float64, 1, 2),
+    _large_image,
 )

@@ -1,5 +1,7 @@
 """Initial centres drawn at random from the points."""
 
+from __future__ import annotations  # so that numpy.random stays unloaded
+
 import numpy as np
 
 from .assignment import assign

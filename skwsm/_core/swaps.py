@@ -33,7 +33,7 @@ def swap_search(
         errors = best.distances * points.weights
         count = max(round(n_added), _FEWEST_ADDED)
         drawn = draw(errors, (np.arange(count) + number * _SHIFT % 1) / count)
-        added = points.take(np.unique(drawn))
+        added = points.take(np.array(sorted(set(drawn))))  # np.unique loads numpy.ma
         trial = np.concatenate([centers, added])
         trial = shrink(
             points, trial, n_clusters, _STEPS_WITH_SURPLUS, n_threads, n_fixed

@@ -34,17 +34,16 @@ def compile_kernel(
     target: Target,
     symbol: str,
     allowed: Collection[str],
-) -> bytes:
-    """Return an object file that defines `symbol`, and calls only `allowed` functions."""
+) -> llvm.ModuleRef:
+    """Return a module that defines `symbol`, and calls only `allowed` functions."""
     module, entry_name = _translate(kernel, kind)
     for value in (*module.functions, *module.global_variables):
         if value.name == entry_name:
             value.name = symbol
         elif not value.is_declaration:
             value.linkage = "internal"
-    machine = target.machine()
     builder = llvm.create_pass_builder(
-        machine, llvm.PipelineTuningOptions(speed_level=3)
+        target.machine(), llvm.PipelineTuningOptions(speed_level=3)
     )
     dead_code = llvm.create_new_module_pass_manager()
     dead_code.add_global_dead_code_eliminate_pass()
@@ -58,7 +57,7 @@ def compile_kernel(
             and not (value.name in allowed or _is_standard(value.name))
         ]
         if not needed:
-            return machine.emit_object(module)
+            return module
     raise TypeError(
         f"{kernel.function.__name__} calls {', '.join(needed)}, which stored code cannot; "
         "a kernel must neither allocate nor raise."
@@ -109,6 +108,6 @@ def _numba_type(kind: Kind) -> Any:
         dtype = _numba_type(kind.dtype)
         return types.Array(dtype, kind.ndim, "C", readonly=not kind.writable)
     if isinstance(kind, TupleKind):
-        named = namedtuple("Group", kind.names) if kind.names else None  # type: ignore[misc]
+        named = namedtuple("Group", kind.names) if kind.names else None
         return types.BaseTuple.from_types(list(map(_numba_type, kind.items)), named)
     return types.boolean if kind == "bool" else getattr(types, kind)

@@ -41,7 +41,8 @@ def entry_point(kernel: Kernel, kind: TupleKind) -> Callable[[tuple], Any]:
         log.info("Compiling %s for %s", kernel.function.__name__, kind)
         from .compiler import compile_kernel  # the only way to numba
 
-        code = compile_kernel(kernel, kind, own_target(), _symbol(name), PYTHON_API)
+        module = compile_kernel(kernel, kind, own_target(), _symbol(name), PYTHON_API)
+        code = own_target().machine().emit_object(module)
         store.write_cached(name, code)
     engine = _engine()
     if not engine.get_function_address(_symbol(name)):

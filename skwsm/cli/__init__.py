@@ -1,4 +1,4 @@
-"""The `skwsm` command. numba is imported only once there is work, so help is prompt."""
+"""The `skwsm` command."""
 
 import click
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image
 
 from .._atomic import atomic_write
 from ._flags import check_free, image_flags, method_from
@@ -94,6 +94,8 @@ def _write_comparison(
 
 
 def _sheet(columns: list[tuple[str, list[Any]]], size: tuple[int, int]) -> Image.Image:
+    from PIL import ImageDraw, ImageFont  # slow to import
+
     width, height = (max(1, side * _PANEL_SIDE // max(size)) for side in size)
     pitch = max(width, _MIN_PANEL_WIDTH)
     sheet = Image.new(

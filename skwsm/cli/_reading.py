@@ -39,13 +39,14 @@ class Source(NamedTuple):
 
 def find_images(inputs: Iterable[Path]) -> Iterator[Path]:
     """Yield files as given, and the images directly in folders, bar our own outputs."""
-    readable = {
-        s for s, name in Image.registered_extensions().items() if name in Image.OPEN
-    }
     for path in inputs:
         if not path.is_dir():
             yield path
             continue
+        # This loads every decoder that Pillow has, so single files do without it.
+        readable = {
+            s for s, name in Image.registered_extensions().items() if name in Image.OPEN
+        }
         found = [
             file
             for file in sorted(path.iterdir())

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from PIL import Image
 
-from ..metrics import mse
+from .._color.error import shown_error
+from ..pillow._pixels import palette_of, to_pixels
 
 
 def flattened(image: Image.Image, background: str) -> np.ndarray:
@@ -20,10 +21,8 @@ def frames_psnr(
     originals: list[Image.Image], results: list[Image.Image]
 ) -> float | None:
     """Return the PSNR over all frames, over black and white; None if there is no error."""
-    see_through = any(frame.has_transparency_data for frame in originals)
     errors = [
-        mse(flattened(original, background), flattened(result, background))
+        shown_error(to_pixels(original), np.asarray(result), palette_of(result))
         for original, result in zip(originals, results, strict=True)
-        for background in (("black", "white") if see_through else ("black",))
     ]
     return 10 * math.log10(255**2 * len(errors) / sum(errors)) if any(errors) else None

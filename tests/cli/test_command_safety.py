@@ -14,7 +14,11 @@ def test_ctrl_c_leaves_only_whole_files():
         Path(f"{number}.png").symlink_to("a.png")
     command = [INSTALLED, "quantize", ".", "-o", "out", "--effort", "best"]
     with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        # A shell starts background jobs with Ctrl-C ignored, and children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         process.stdout.readline()
         process.send_signal(signal.SIGINT)

@@ -111,7 +111,7 @@ print(WeightedSortMeans(init=X[:8]).fit(X[:5000]).inertia_ == before)
 @posix_only
 def test_read_only_install_without_a_home(tmp_path):
     package = tmp_path / "skwsm"
-    no_caches = shutil.ignore_patterns("__pycache__")
+    no_caches = shutil.ignore_patterns("__pycache__", "*.code")
     shutil.copytree(Path(skwsm.__file__).parent, package, ignore=no_caches)
     # Plain files in place of the cache folders stop even root, unlike permissions.
     for module in list(package.rglob("__init__.py")):
@@ -124,4 +124,4 @@ print(model.inertia_, skwsm.__file__.startswith(os.getcwd()))
 """
     words = run(code, tmp_path, HOME=home, XDG_CACHE_HOME=home, NUMBA_CACHE_DIR=home)
     assert words == ["0.5", "True"]
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.code"))
