@@ -20,7 +20,7 @@ SINGLE = re.compile(r"\bv?(?:add|sub|mul|div|min|max|sqrt)s[sd]\s")
 
 
 def counts(kernel):
-    target, kind = portable_target(), next(iter(kernel._by_kind))
+    target, kind = portable_target(), next(iter(kernel.kinds))
     module = compile_kernel(kernel, kind, target, "entry", PYTHON_API)
     code = target.machine().emit_assembly(module)
     name = f"`{kernel.function.__name__}`"
@@ -35,7 +35,7 @@ def main():
         for name, module in list(sys.modules.items())
         if name.startswith("skwsm._")
         for value in vars(module).values()
-        if isinstance(value, Kernel) and value._by_kind
+        if isinstance(value, Kernel) and value.kinds
     ]
     header = ["kernel", "vector arithmetic instructions", "scalar float ones"]
     print_table(header, map(counts, dict.fromkeys(used)))

@@ -1,5 +1,6 @@
 """A sample of the everyday work. A wheel carries the code of every kernel that it calls."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -65,7 +66,7 @@ def _rows(dtype: Any) -> None:
 
 # Jobs start in this order. Those that run side by side should share few kernels, and
 # the small ones come last, so that all processes finish together.
-JOBS = (
+JOBS: tuple[Callable[[], None], ...] = (
     partial(_images, np.uint8, 3),
     partial(_images, np.float64, 4, 3),
     *(partial(_images, dtype, 1, 2, 3, 4) for dtype in (np.uint8, np.uint16, np.float32)),

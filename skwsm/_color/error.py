@@ -36,7 +36,7 @@ def _add_errors(
         start, entry = pixel * n_channels, 4 * np.int64(peek(indices, pixel))
         own_alpha = np.int64(peek(rows, start + n_channels - 1)) if alpha else _TOP
         its_alpha = np.int64(peek(entries, entry + 3))
-        error = 0
+        error = np.int64(0)
         for tone in range(3):
             over_black = own_alpha * np.int64(peek(rows, start + tone * tone_step))
             over_black -= its_alpha * np.int64(peek(entries, entry + tone))

@@ -26,6 +26,8 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "no_cpython_wrapper": True,
 }
+# No array in a kernel has an owner, but unoptimised code still asks.
+_NOTHING_TO_FREE = "define void @NRT_MemInfo_call_dtor(ptr %owner) { ret void }"
 
 
 def compile_kernel(
@@ -37,6 +39,7 @@ def compile_kernel(
 ) -> llvm.ModuleRef:
     """Return a module that defines `symbol`, and calls only `allowed` functions."""
     module, entry_name = _translate(kernel, kind)
+    module.link_in(llvm.parse_assembly(_NOTHING_TO_FREE))
     for value in (*module.functions, *module.global_variables):
         if value.name == entry_name:
             value.name = symbol
@@ -80,7 +83,9 @@ def _translate(kernel: Kernel, kind: TupleKind) -> tuple[llvm.ModuleRef, str]:
     # Checks of bounds would raise.
     checking, numba.config.BOUNDSCHECK = numba.config.BOUNDSCHECK, 0
     try:
-        compiled = numba.cfunc(types.uintp(types.uintp), error_model="numpy")(entry)
+        compiled = numba.cfunc(
+            types.uintp(types.uintp, types.uintp), error_model="numpy"
+        )(entry)
     except numba.TypingError as error:
         name = kernel.function.__name__
         raise TypeError(f"{name} cannot take these arguments: {error}") from None

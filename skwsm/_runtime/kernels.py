@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +42,8 @@ class TupleKind(NamedTuple):
 
 
 Kind = str | ArrayKind | TupleKind
+# Takes arguments and their expected classes; returns the latter if the two disagree.
+Entry = Callable[[tuple, tuple], Any]
 
 
 class Subroutine:
@@ -64,17 +66,24 @@ class Kernel(Subroutine):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._by_traits: dict[Any, Callable[[tuple], Any]] = {}
-        self._by_kind: dict[Kind, Callable[[tuple], Any]] = {}
+        # Each entry with the classes that it was loaded for, the newest first.
+        self._entries: list[tuple[Entry, tuple]] = []
+        self.kinds: dict[Kind, Entry] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        traits = _traits(arguments)
-        entry = self._by_traits.get(traits)
-        if entry is None:
-            entry = self._by_traits[traits] = self._entry(arguments)
-        return entry(arguments)
+        # An entry checks its own arguments, ten times quicker than Python could.
+        for entry, classes in self._entries:
+            result = entry(arguments, classes)
+            if result is not classes:
+                return result
+        entry, classes = self._entry(arguments), tuple(_classes(arguments))
+        self._entries = [(entry, classes), *self._entries]
+        result = entry(arguments, classes)
+        if result is classes:
+            raise TypeError(f"{self.function.__name__} refused its arguments.")
+        return result
 
-    def _entry(self, arguments: tuple) -> Callable[[tuple], Any]:
+    def _entry(self, arguments: tuple) -> Entry:
         name, n_wanted = self.function.__name__, self.function.__code__.co_argcount
         if len(arguments) != n_wanted:
             raise TypeError(f"{name} takes {n_wanted} arguments, not {len(arguments)}.")
@@ -82,9 +91,9 @@ class Kernel(Subroutine):
         with _lock:
             from .loader import entry_point  # LLVM is slow to import
 
-            if kind not in self._by_kind:
-                self._by_kind[kind] = entry_point(self, kind)
-            return self._by_kind[kind]
+            if kind not in self.kinds:
+                self.kinds[kind] = entry_point(self, kind)
+            return self.kinds[kind]
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -105,16 +114,13 @@ def module_bytes(spec: Any) -> bytes:
         return b""
 
 
-def _traits(values: tuple) -> tuple:
-    """Return a key that is quick to make, and that values of two kinds never share."""
-    return type(values), *[
-        (value.dtype, value.ndim, value.flags.num)
-        if isinstance(value, np.ndarray)
-        else _traits(value)
-        if isinstance(value, tuple)
-        else type(value)
-        for value in values
-    ]
+def _classes(value: Any) -> Iterator[object]:
+    """Yield the class of `value` and of all in it, depth first; an array's dtype follows."""
+    yield type(value)
+    if isinstance(value, np.ndarray):
+        yield value.dtype
+    for item in value if isinstance(value, tuple) else ():
+        yield from _classes(item)
 
 
 def _kind(value: Any, kernel_name: str) -> Any:

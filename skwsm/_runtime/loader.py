@@ -2,15 +2,13 @@
 
 import ctypes
 import logging
-from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 from llvmlite import binding as llvm
 
 from . import store
 from .fingerprint import fingerprint
-from .kernels import Kernel, TupleKind
+from .kernels import Entry, Kernel, TupleKind
 from .processor import own_target, portable_target
 
 # All that stored code may call, besides the C library.
@@ -22,15 +20,18 @@ PYTHON_API = (
     "PyFloat_AsDouble",
     "PyLong_AsLongLong",
     "PyObject_IsTrue",
+    "PyObject_RichCompareBool",
     "PyTuple_GetItem",
+    "PyTuple_Size",
     "Py_BuildValue",
+    "Py_IncRef",
 )
-_ENTRY_TYPE = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.py_object)
+_ENTRY_TYPE = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.py_object, ctypes.py_object)
 
 log = logging.getLogger("skwsm.compiler")
 
 
-def entry_point(kernel: Kernel, kind: TupleKind) -> Callable[[tuple], Any]:
+def entry_point(kernel: Kernel, kind: TupleKind) -> Entry:
     """Return a function that runs `kernel` on a tuple of arguments of this kind."""
     name = fingerprint(kernel, kind, portable_target())
     code = store.read_shipped(name)
