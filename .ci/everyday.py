@@ -12,7 +12,7 @@ import numpy as np
 from PIL import Image
 from skimage import data, util
 
-import skwsm
+import skwsm.pillow
 from skwsm.model_selection import distortion_curve
 
 PHOTO = data.chelsea()[::2, ::2]
