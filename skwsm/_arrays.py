@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from ._color.options import Options
 from ._color.palette import choose_palette
 from ._color.pipeline import quantize_pixels, tabulate_pixels
+from ._color.swatches import swatches
 from ._color_histogram import ColorHistogram, channels_last
-from ._core.histogram import Histogram
+from ._histogram.histogram import Histogram
 from ._runtime.threads import count_threads
-from ._swatches import swatches
 
 
 class IndexedImage(NamedTuple):

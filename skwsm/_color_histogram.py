@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ._color.channels import common_channels, with_channels
 from ._color.pipeline import tabulate_pixels
-from ._core.histogram import Histogram
+from ._histogram.histogram import Histogram
 from ._runtime.kernels import frozen
 from ._runtime.threads import count_threads
 

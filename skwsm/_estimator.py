@@ -19,13 +19,14 @@ from sklearn.metrics import euclidean_distances
 from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ._checks.rows import ROW_DTYPES, check_stopping, check_weights, drop_weightless
 from ._color.options import check_integer
-from ._core import sampling, seeding
-from ._core.distinct import distinct_points
-from ._core.nearest import nearest
-from ._core.sort_means import sort_means
+from ._kmeans.distinct import distinct_points
+from ._kmeans.nearest import nearest
+from ._kmeans.sort_means import sort_means
 from ._runtime.threads import count_threads
-from ._validation import ROW_DTYPES, check_stopping, check_weights, drop_weightless
+from ._seeding import sampling
+from ._seeding.divisive import divisive
 
 _INIT_NAMES = ("divisive", "k-means++", "random")
 _AUTO_RESTARTS = 10  # for starts that vary much from draw to draw, as in KMeans
@@ -235,7 +236,7 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
     ) -> np.ndarray:
         k = min(int(self.n_clusters), len(points))
         if self.init == "divisive":
-            centers = seeding.divisive(points, k, n_threads)
+            centers = divisive(points, k, n_threads)
         else:
             rng = np.random.default_rng(random_state.randint(2**32, dtype=np.uint32))
             if self.init == "random":

@@ -13,7 +13,7 @@ from ._color.palette import choose_palette
 from ._color.pipeline import check_dithering, index_dtype, quantize_pixels
 from ._color.spaces import full_scale, has_alpha
 from ._color_histogram import ColorHistogram
-from ._core.histogram import Histogram
+from ._histogram.histogram import Histogram
 from ._runtime.threads import count_threads
 
 try:

@@ -17,10 +17,10 @@ from harness import (
 )
 
 from skwsm import WSM, wsm
-from skwsm._color.mapping import Colors
-from skwsm._core.histogram import Histogram
-from skwsm._core.seeding import divisive
-from skwsm._core.sort_means import iterate
+from skwsm._color.placed import Colors
+from skwsm._histogram.histogram import Histogram
+from skwsm._kmeans.sort_means import iterate
+from skwsm._seeding.divisive import divisive
 
 REPEATS = 3
 FLOOR = "floor: read each pixel, write each index"

@@ -10,11 +10,11 @@ from .._arrays import extract_palette, quantize, quantize_indexed
 from .._color.error import shown_error
 from .._color.spaces import full_scale
 from .._color_histogram import ColorHistogram
-from .._core.distinct import distinct_points
-from .._core.nearest import nearest
-from .._core.sampling import kmeans_plusplus
-from .._core.seeding import divisive
-from .._core.sort_means import sort_means
+from .._kmeans.distinct import distinct_points
+from .._kmeans.nearest import nearest
+from .._seeding.sampling import kmeans_plusplus
+from .._seeding.divisive import divisive
+from .._kmeans.sort_means import sort_means
 
 _SIDE = 96  # enough colours to be coarsened, and enough rows to be sorted
 _LARGE_SIDE = 1100  # past a million pixels, colours are counted before they are listed

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.assignment import assign
-from .._core.coarsen import coarsen
-from .._core.relaxation import relax
-from .._core.seeding import DEFAULT_PLAN, Plan, Stage, divisive
-from .._core.sort_means import iterate
-from .._core.swaps import swap_search
-from .mapping import Colors, entries_in_use
+from .._kmeans.assignment import assign
+from .._kmeans.sort_means import iterate
+from .._seeding.coarsen import coarsen
+from .._seeding.divisive import DEFAULT_PLAN, Plan, Stage, divisive
+from .._seeding.relaxation import relax
+from .._seeding.swaps import swap_search
 from .options import Options
+from .placed import Colors, entries_in_use
 from .spaces import full_scale, is_opaque
 
 FitCenters = Callable[[np.ndarray, np.ndarray, int], np.ndarray]

@@ -4,11 +4,11 @@ import warnings
 
 import numpy as np
 
-from .._core.histogram import Histogram
+from .._histogram.histogram import Histogram
 from .channels import common_channels, given_colors, needed_channels, with_channels
 from .fitting import Fit, FitCenters, fit_palette
-from .mapping import Colors
 from .options import MAX_COLORS, Options, check_integer
+from .placed import Colors
 from .spaces import Space, full_scale, has_alpha, is_opaque
 
 

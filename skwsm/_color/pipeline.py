@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .._core.histogram import Histogram
+from .._histogram.histogram import Histogram
 from .._runtime.threads import count_threads
 from .channels import pixel_rows, pixel_weights, with_channels
-from .dither import dither
 from .fitting import FitCenters
-from .mapping import entries_in_use
+from .mapping.dither import dither
 from .options import Options
 from .palette import choose_palette
+from .placed import entries_in_use
 
 _BUILT_IN_FIT_OPTIONS = ("effort", "max_num_iter", "tol", "fixed_colors", "target_psnr")
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from skwsm._core.distinct import distinct_points
-from skwsm._core.sampling import random_points
-from skwsm._core.sort_means import sort_means
+from skwsm._kmeans.distinct import distinct_points
+from skwsm._kmeans.sort_means import sort_means
+from skwsm._seeding.sampling import random_points
 
 
 def weighted_sort_means(

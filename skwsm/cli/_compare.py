@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from PIL import Image
 
-from .._atomic import atomic_write
+from .._files.atomic import atomic_write
 from ._flags import check_free, image_flags, method_from
 from ._terminal import cause, note, one_line_messages, plain
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .._color.options import COLOR_SPACES, DITHERS, EFFORTS, Options, parse_hex
-from .._palette_files.reading import MAX_BYTES, read_palette
+from .._files.palettes.reading import MAX_BYTES, read_palette
 from ._terminal import announce_compilation
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from .._palette_files.writing import write_palette
+from .._files.palettes.writing import write_palette
 from ._flags import check_free, image_flags, method_from
 from ._terminal import one_line_messages
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .._atomic import atomic_write
+from .._files.atomic import atomic_write
 from ._flags import check_free, image_flags, method_from
 from ._terminal import cause, one_line_messages, plain, tell
 

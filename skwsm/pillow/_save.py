@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 from PIL import Image, ImageSequence
 
-from .._atomic import atomic_write
+from .._files.atomic import atomic_write
 from ._frames import quantize_frames
 from ._method import wsm
 from ._pixels import palette_of, to_image

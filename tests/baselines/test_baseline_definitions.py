@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, pdist
 
-from skwsm._core.distinct import distinct_points
-from skwsm._core.sampling import random_points
+from skwsm._kmeans.distinct import distinct_points
+from skwsm._seeding.sampling import random_points
 from skwsm.baselines import METHODS
 
 K = 24

@@ -6,17 +6,19 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracles import brute_nearest, lloyd, paper_search, squared_distances
 from skimage import data
 
-from skwsm._core import bitmap, histogram, sampling, seeding
-from skwsm._core.assignment import assign
-from skwsm._core.coarsen import coarsen
-from skwsm._core.curve import sse_curve
-from skwsm._core.distinct import distinct_points
-from skwsm._core.histogram import Histogram
-from skwsm._core.merge import merge
-from skwsm._core.nearest import nearest
-from skwsm._core.sort_means import sort_means
-from skwsm._core.split import split
-from skwsm._core.swaps import swap_search
+from skwsm._histogram import bitmap, histogram
+from skwsm._histogram.histogram import Histogram
+from skwsm._kmeans.assignment import assign
+from skwsm._kmeans.distinct import distinct_points
+from skwsm._kmeans.nearest import nearest
+from skwsm._kmeans.sort_means import sort_means
+from skwsm._seeding import sampling
+from skwsm._seeding.coarsen import coarsen
+from skwsm._seeding.curve import sse_curve
+from skwsm._seeding.divisive import divisive
+from skwsm._seeding.merge import merge
+from skwsm._seeding.split import split
+from skwsm._seeding.swaps import swap_search
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -153,7 +155,7 @@ def test_threads_do_not_change_a_bit():
     results = []
     for n_threads in 1, 2, 5:
         points = distinct_points(X, None, n_threads)[0]
-        start = seeding.divisive(points, 64, n_threads)
+        start = divisive(points, 64, n_threads)
         result = sort_means(points, start, max_iter=5, tol=0, n_threads=n_threads)
         results.append((result.centers.tobytes(), result.labels.tobytes(), result.sse))
     assert len(set(results)) == 1
@@ -166,7 +168,7 @@ def test_every_seeding_fills_every_cluster(seed, n_features, n_rows, decades):
     points = distinct_points(X, 10 ** rng.uniform(-decades, decades, n_rows))[0]
     k = int(rng.integers(1, len(points) + 1))
     for start in (
-        seeding.divisive(points, k),
+        divisive(points, k),
         sampling.kmeans_plusplus(points, k, rng),
         sampling.random_points(points, k, rng),
     ):
@@ -211,7 +213,7 @@ def test_divisive_seeding_beats_random_starts_and_swaps_improve_on_it(colors):
         return sort_means(colors, start, max_iter=300, tol=1e-4)
 
     rng = np.random.default_rng(0)
-    ours = converge(seeding.divisive(colors, 64))
+    ours = converge(divisive(colors, 64))
     assert ours.sse < min(
         converge(sampling.random_points(colors, 64, rng)).sse for _ in range(5)
     )
@@ -221,7 +223,7 @@ def test_divisive_seeding_beats_random_starts_and_swaps_improve_on_it(colors):
 def test_curve_is_close_to_separate_fits(colors):
     ks = [4, 64, 16]
     for k, found in zip(ks, sse_curve(colors, ks, max_iter=300, tol=1e-4), strict=True):
-        alone = sort_means(colors, seeding.divisive(colors, k), max_iter=300, tol=1e-4)
+        alone = sort_means(colors, divisive(colors, k), max_iter=300, tol=1e-4)
         assert len(found.centers) == k
         assert found.sse == pytest.approx(alone.sse, rel=0.03)
 

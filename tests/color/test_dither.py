@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from skwsm import quantize, quantize_indexed
-from skwsm._color import dither
+from skwsm._color.mapping import dither
 
 FLOYD = "floyd-steinberg"
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._runtime.kernels import kernel
-from .._runtime.simd import (
+from ..._runtime.kernels import kernel
+from ..._runtime.simd import (
     LIST_LENGTH,
     bits,
     filled,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .assignment import assign
-from .points import Points
+from .._kmeans.assignment import assign
+from .._kmeans.points import Points
 from .relaxation import relax, shrink
 from .sampling import draw
 

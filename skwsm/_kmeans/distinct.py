@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
+from .._histogram.bitmap import MAX_CHANNELS
+from .._histogram.histogram import Histogram
 from .._runtime.kernels import frozen, kernel
 from .._runtime.simd import peek, poke
-from .bitmap import MAX_CHANNELS
-from .histogram import Histogram
 from .points import Points
 
 _LEVELS = np.arange(256)

@@ -4,8 +4,8 @@ from __future__ import annotations  # so that numpy.random stays unloaded
 
 import numpy as np
 
-from .assignment import assign
-from .points import Points
+from .._kmeans.assignment import assign
+from .._kmeans.points import Points
 
 
 def random_points(

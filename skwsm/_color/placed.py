@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.assignment import assign
-from .._core.points import Points
-from .._core.sort_means import cluster_means
+from .._kmeans.assignment import assign
+from .._kmeans.points import Points
+from .._kmeans.sort_means import cluster_means
 from .spaces import Space, is_opaque
 
 # This many labels nearly always show that every entry is in use.

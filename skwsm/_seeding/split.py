@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._kmeans.points import Points
 from .._runtime.kernels import kernel, subroutine
 from .._runtime.simd import (
     GROUP,
@@ -17,7 +18,6 @@ from .._runtime.simd import (
     store,
     total,
 )
-from .points import Points
 
 # Places tried for a cut, evenly spaced along the axis.
 _N_BINS = 16

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._color.options import parse_hex
+from ..._color.options import parse_hex
 
 Color = tuple[int, ...]
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from PIL import Image
 
-from .._atomic import atomic_write
-from .._color.options import Colors
+from ..._color.options import Colors
+from ..atomic import atomic_write
 from .entries import JSON_VERSION, MAX_SWATCH_PIXELS, Color, same_channels, to_color
 
 _SWATCH_SIDE = 32  # pixels a colour; fewer if the picture would pass the limit

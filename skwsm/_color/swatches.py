@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ._color.channels import with_channels
-from ._color.spaces import full_scale
+from .channels import with_channels
+from .spaces import full_scale
 
 
 def swatches(colors: np.ndarray, shares: np.ndarray) -> str | None:

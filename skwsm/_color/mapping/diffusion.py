@@ -6,8 +6,8 @@ every row and none of them waits for another. Bands run in alternate directions.
 
 import numpy as np
 
-from .._runtime.kernels import kernel, subroutine
-from .._runtime.simd import (
+from ..._runtime.kernels import kernel, subroutine
+from ..._runtime.simd import (
     GROUP,
     LIST_LENGTH,
     bits,

@@ -17,12 +17,12 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import check_array, check_scalar
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from ._color.options import Options, check_integer
-from ._core.curve import sse_curve
-from ._core.distinct import distinct_points
+from .._checks.rows import ROW_DTYPES, check_stopping, check_weights, drop_weightless
+from .._color.options import Options, check_integer
+from .._kmeans.distinct import distinct_points
+from .._runtime.threads import count_threads
+from .._seeding.curve import sse_curve
 from ._description_length import bits_per_row
-from ._runtime.threads import count_threads
-from ._validation import ROW_DTYPES, check_stopping, check_weights, drop_weightless
 
 __all__ = ["distortion_curve", "rate_distortion_scorer", "smallest_k"]
 

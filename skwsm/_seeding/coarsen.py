@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._kmeans.points import Points
 from .._runtime.kernels import frozen, kernel, subroutine
 from .._runtime.simd import BLOCK, leading_zeros, load_block, peek, poke, select, total
-from .points import Points
 
 # With more features, a cell of the curve is too wide for its mean to stand for it.
 _MAX_FEATURES = 4

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .assignment import assign
+from .._kmeans.assignment import assign
+from .._kmeans.points import Points
+from .._kmeans.sort_means import cluster_means, iterate
 from .merge import merge
-from .points import Points
-from .sort_means import cluster_means, iterate
 
 # Jancey's step: moving centres this many times their Lloyd step about halves the steps needed.
 _RELAXATION = 1.8

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .assignment import assign
+from .._kmeans.assignment import assign
+from .._kmeans.points import Points
 from .coarsen import coarsen
-from .points import Points
 from .relaxation import relax, shrink
 from .split import split
 from .swaps import swap_search

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from .._color.options import check_integer, parse_hex
+from ..._color.options import check_integer, parse_hex
 from .entries import (
     JSON_VERSION,
     MAX_ENTRIES,

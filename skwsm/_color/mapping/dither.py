@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._core.histogram import Histogram
+from ..._histogram.histogram import Histogram
+from ..placed import Colors
 from .diffusion import BAND, Diffusion
-from .mapping import Colors
 from .neighbours import Neighbours
 from .ordered import Pattern
 

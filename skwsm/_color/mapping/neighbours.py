@@ -5,10 +5,10 @@ This is sort-means' sorted list of neighbouring centres, cut to one vector.
 
 import numpy as np
 
-from .._runtime.kernels import frozen
-from .._runtime.simd import LIST_LENGTH
-from .mapping import Colors
-from .spaces import is_opaque
+from ..._runtime.kernels import frozen
+from ..._runtime.simd import LIST_LENGTH
+from ..placed import Colors
+from ..spaces import is_opaque
 
 CHANNELS = 4  # colours are padded to one short vector
 # Carried error is capped at the distance to this neighbour, so it cannot run away.

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._kmeans.points import Points
+from .._kmeans.sort_means import Clustering, sort_means
 from .coarsen import coarsen
-from .points import Points
+from .divisive import divisive
 from .relaxation import relax, shrink
-from .seeding import divisive
-from .sort_means import Clustering, sort_means
 
 _CELLS_PER_CLUSTER = 40
 _MIN_CELLS = 4096

@@ -1,1 +1,0 @@
-"""Weighted k-means on points: NumPy and numba only, with no notion of pixels."""

@@ -1,0 +1,1 @@
+"""Image and palette files: one reader, one writer, a module for each format."""

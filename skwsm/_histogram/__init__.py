@@ -1,0 +1,1 @@
+"""The distinct rows of an array, in space-filling order."""

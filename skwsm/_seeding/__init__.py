@@ -1,0 +1,1 @@
+"""Where k-means starts. Every shortcut lives here."""
