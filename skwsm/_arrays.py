@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._color.options import Options
-from ._color.palette import choose_palette
-from ._color.pipeline import quantize_pixels, tabulate_pixels
+from ._color.axes import channels_last
+from ._color.counting import Counts, count_colors
+from ._color.options import Options, changed_options
+from ._color.pipeline import dominant_colors, quantize_pixels
 from ._color.swatches import swatches
-from ._color_histogram import ColorHistogram, channels_last
-from ._histogram.histogram import Histogram
-from ._runtime.threads import count_threads
+from ._color_histogram import ColorHistogram
 
 
 class IndexedImage(NamedTuple):
@@ -52,9 +51,9 @@ def _index(
 ) -> tuple[Any, np.ndarray]:
     pixels = channels_last(image, channel_axis, lazy=_is_dask(image))
     if _is_dask(image):
-        from .dask import _quantize_blocks
+        from ._blocks.arrays import quantize_blocks  # Dask is optional
 
-        return _quantize_blocks(pixels, n_colors, _options(options))
+        return quantize_blocks(pixels, n_colors, _options(options))
     return quantize_pixels(pixels, n_colors, _options(options))
 
 
@@ -125,9 +124,9 @@ def quantize(
             "convert the image to RGB or RGBA, or use quantize_indexed."
         )
     if _is_dask(indices):
-        from .dask import _look_up
+        from ._blocks.arrays import look_up
 
-        result = _look_up(palette, indices)
+        result = look_up(palette, indices)
     else:
         result = palette.take(indices, axis=0)
     return (
@@ -200,30 +199,24 @@ def extract_palette(
     array([0.75, 0.25])
     """
     settings = _options(options)
-    n_threads = count_threads(settings.n_jobs)
     refused = dict.fromkeys(
         ("dither", "dither_strength"), "a palette has no pixels to dither"
     )
     if isinstance(image, ColorHistogram):
         refused |= dict.fromkeys(("weights", "mask"), "pass it to ColorHistogram.add")
-    for name in refused.keys() & settings._changed().keys():
+    for name in refused.keys() & changed_options(settings).keys():
         raise ValueError(f"{name} does not apply here: {refused[name]}.")
-    if not isinstance(image, ColorHistogram) and _is_dask(image):
-        from .dask import _array_histogram
-
-        image = _array_histogram(
-            channels_last(image, channel_axis, lazy=True), settings
-        )
     if isinstance(image, ColorHistogram):
         if not len(image):
             raise ValueError("The histogram is empty; add an image first.")
-        histogram, dtype = Histogram(image.colors, image.counts), image.colors.dtype
+        counts, dtype = Counts(image.colors, image.counts), image.colors.dtype
+    elif _is_dask(image):
+        from ._blocks.arrays import count_blocks
+
+        counts = count_blocks(channels_last(image, channel_axis, lazy=True), settings)
+        dtype = counts.colors.dtype
     else:
         pixels = channels_last(image, channel_axis)
-        histogram = tabulate_pixels(pixels, settings.weights, settings.mask, n_threads)
-        dtype = pixels.dtype
-    palette, _, labels = choose_palette(histogram, n_colors, settings, n_threads)
-    weights = np.bincount(labels, histogram.weights, len(palette))
-    order = np.argsort(-weights, kind="stable")
-    colors = _in_callers_shape(palette[order].astype(dtype), channel_axis)
-    return Palette(colors, weights[order] / weights.sum())
+        counts, dtype = count_colors(pixels, settings), pixels.dtype
+    colors, shares = dominant_colors(counts, n_colors, settings)
+    return Palette(_in_callers_shape(colors.astype(dtype), channel_axis), shares)

@@ -19,8 +19,8 @@ from sklearn.metrics import euclidean_distances
 from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ._checks.arguments import check_integer
 from ._checks.rows import ROW_DTYPES, check_stopping, check_weights, drop_weightless
-from ._color.options import check_integer
 from ._kmeans.distinct import distinct_points
 from ._kmeans.nearest import nearest
 from ._kmeans.sort_means import sort_means

@@ -17,7 +17,7 @@ from harness import (
 )
 
 from skwsm import WSM, wsm
-from skwsm._color.placed import Colors
+from skwsm._color.placed import PlacedColors
 from skwsm._histogram.histogram import Histogram
 from skwsm._kmeans.sort_means import iterate
 from skwsm._seeding.divisive import divisive
@@ -51,7 +51,7 @@ def stages(image, n_threads):
     found = stage("histogram", lambda: Histogram(pixels, None, n_threads))
     data = stage(
         "blocks",
-        lambda: Colors(found.rows, found.weights, found.keys, "srgb", n_threads),
+        lambda: PlacedColors(found.rows, found.weights, found.keys, "srgb", n_threads),
     )
     seeds = stage("seeding", lambda: divisive(data.points, 256, n_threads))
     centers = stage(

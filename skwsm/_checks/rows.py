@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_array, check_scalar
 
-from .._color.options import check_integer
+from .arguments import check_integer
 
 # Anything else becomes float64. uint8 stays, since pixels have a faster route.
 ROW_DTYPES = [np.float64, np.float32, np.uint8]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .options import Colors, parse_hex
+from .options import ColorList, parse_hex
 from .spaces import full_scale, has_alpha, is_opaque
 
 
@@ -100,7 +100,12 @@ def needed_channels(colors: np.ndarray) -> int:
     return colors.shape[1] - int(has_alpha(colors) and is_opaque(colors).all())
 
 
-def given_colors(name: str, colors: Colors | None, like: np.ndarray) -> np.ndarray:
+def working_channels(colors: np.ndarray, entries: np.ndarray) -> int:
+    """Return the channels to compare in; opaque RGBA is then equal to its RGB twin."""
+    return common_channels(needed_channels(colors), needed_channels(entries))
+
+
+def given_colors(name: str, colors: ColorList | None, like: np.ndarray) -> np.ndarray:
     """Return a user's colours in the dtype of `like`, with its channels or more if needed."""
     top, rows = full_scale(like.dtype), []
     for color in () if colors is None else colors:

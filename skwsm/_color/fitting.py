@@ -12,7 +12,7 @@ from .._seeding.divisive import DEFAULT_PLAN, Plan, Stage, divisive
 from .._seeding.relaxation import relax
 from .._seeding.swaps import swap_search
 from .options import Options
-from .placed import Colors, entries_in_use
+from .placed import PlacedColors, entries_in_use
 from .spaces import full_scale, is_opaque
 
 FitCenters = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
@@ -49,7 +49,7 @@ class Fit(NamedTuple):
 
 
 def fit_palette(
-    data: Colors,
+    data: PlacedColors,
     n_colors: int,
     fixed: np.ndarray,
     options: Options,
@@ -105,7 +105,7 @@ def fit_palette(
     return min(fits, key=lambda fit: data.sse(fit.errors))
 
 
-def _finish(data: Colors, centers: np.ndarray, fixed: np.ndarray) -> Fit:
+def _finish(data: PlacedColors, centers: np.ndarray, fixed: np.ndarray) -> Fit:
     """Round the centres to colours and put every entry to use."""
     palette = np.concatenate([fixed, data.space.colors(centers[len(fixed) :])])
     if not data.space.alpha or not data.opaque.any():
@@ -126,7 +126,7 @@ def _finish(data: Colors, centers: np.ndarray, fixed: np.ndarray) -> Fit:
 
 
 def _settle(
-    data: Colors, palette: np.ndarray, pinned: np.ndarray, n_fixed: int
+    data: PlacedColors, palette: np.ndarray, pinned: np.ndarray, n_fixed: int
 ) -> np.ndarray:
     """Take Lloyd steps in which the `pinned` entries are held at full opacity."""
     palette = palette.copy()
@@ -138,7 +138,7 @@ def _settle(
     return palette
 
 
-def _fill_unused(data: Colors, palette: np.ndarray, n_fixed: int) -> Fit:
+def _fill_unused(data: PlacedColors, palette: np.ndarray, n_fixed: int) -> Fit:
     """Move entries that rounding left unused or doubled onto the worst-served colours."""
     while True:
         labels, errors = data.nearest(palette)

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+
+from .._checks.arguments import check_choice, check_integer, check_n_jobs, check_range
 
 EFFORTS = ("fast", "balanced", "best")
 COLOR_SPACES = ("srgb", "oklab", "lab")
@@ -17,7 +18,7 @@ _MAPPING_OPTIONS = ("color_space", "dither", "dither_strength", "n_jobs")
 
 _HEX_COLOR = re.compile(r"#?([0-9a-f]{3,4}|[0-9a-f]{6}|[0-9a-f]{8})", re.IGNORECASE)
 
-Colors = Sequence[str | float | Sequence[float]] | np.ndarray
+ColorList = Sequence[str | float | Sequence[float]] | np.ndarray
 
 
 def parse_hex(text: str) -> tuple[int, ...]:
@@ -31,30 +32,6 @@ def parse_hex(text: str) -> tuple[int, ...]:
     if len(digits) <= 4:
         digits = "".join(2 * digit for digit in digits)
     return tuple(bytes.fromhex(digits))
-
-
-def check_integer(name: str, value: Any, low: int, high: float = np.inf) -> int:
-    """Return `value` as an int, or raise an error that names the argument."""
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(f"{name} must be an integer, not {value!r}.")
-    _check_range(name, value, low, high)
-    return int(value)
-
-
-def _check_range(name: str, value: Any, low: float, high: float = np.inf) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be a number, not {value!r}.")
-    if not (low <= float(value) <= high and np.isfinite(float(value))):
-        allowed = f"at least {low}" if high == np.inf else f"from {low} to {high}"
-        if value == high == np.inf:
-            allowed = "finite"
-        raise ValueError(f"{name} must be {allowed}, not {value!r}.")
-
-
-def _check_choice(name: str, value: Any, choices: tuple[str | None, ...]) -> None:
-    if not isinstance(value, str | None) or value not in choices:
-        listed = ", ".join(map(repr, choices))
-        raise ValueError(f"{name} must be one of {listed}, not {value!r}.")
 
 
 def _frozen_colors(name: str, colors: Any) -> tuple[str | tuple[float, ...], ...]:
@@ -89,29 +66,24 @@ class Options:
     color_space: str = "srgb"
     dither: str | None = None
     dither_strength: float = 1.0
-    palette: Colors | None = None
-    fixed_colors: Colors | None = None
+    palette: ColorList | None = None
+    fixed_colors: ColorList | None = None
     weights: Any = None
     mask: Any = None
     target_psnr: float | None = None
     n_jobs: int | None = None
 
     def __post_init__(self) -> None:
-        _check_choice("effort", self.effort, EFFORTS)
-        _check_choice("color_space", self.color_space, COLOR_SPACES)
-        _check_choice("dither", self.dither, (None, *DITHERS))
-        _check_range("dither_strength", self.dither_strength, 0, 1)
+        check_choice("effort", self.effort, EFFORTS)
+        check_choice("color_space", self.color_space, COLOR_SPACES)
+        check_choice("dither", self.dither, (None, *DITHERS))
+        check_range("dither_strength", self.dither_strength, 0, 1)
         if self.max_num_iter is not None:
             check_integer("max_num_iter", self.max_num_iter, 1)
         for name in ("tol", "target_psnr"):
             if getattr(self, name) is not None:
-                _check_range(name, getattr(self, name), 0)
-        if self.n_jobs is not None and not (
-            isinstance(self.n_jobs, Integral) and self.n_jobs
-        ):
-            raise ValueError(
-                f"n_jobs must be a number of threads, or -1 or None for all, not {self.n_jobs!r}."
-            )
+                check_range(name, getattr(self, name), 0)
+        check_n_jobs(self.n_jobs)
         for name in ("palette", "fixed_colors"):
             if getattr(self, name) is not None:
                 object.__setattr__(
@@ -125,22 +97,18 @@ class Options:
             raise ValueError(
                 f"palette must have 1 to {MAX_COLORS} colours, not {size}."
             )
-        for name in self._changed():
+        for name in changed_options(self):
             if name not in ("palette", *_MAPPING_OPTIONS):
                 raise ValueError(
                     f"{name} shapes a fitted palette, but palette is given; drop one of the two."
                 )
 
-    def _mapping_to(self, palette: Colors) -> Any:
-        """Return options of this class that map to `palette` as these would."""
-        kept = {name: getattr(self, name) for name in _MAPPING_OPTIONS}
-        return type(self)(palette=palette, **kept)
 
-    def _changed(self) -> dict[str, Any]:
-        """Return the options that differ from their defaults."""
-        values = ((field, getattr(self, field.name)) for field in fields(self))
-        return {
-            field.name: value
-            for field, value in values
-            if value is not None and (field.default is None or value != field.default)
-        }
+def changed_options(options: Options) -> dict[str, Any]:
+    """Return the options that differ from their defaults."""
+    values = ((field, getattr(options, field.name)) for field in fields(options))
+    return {
+        field.name: value
+        for field, value in values
+        if value is not None and (field.default is None or value != field.default)
+    }

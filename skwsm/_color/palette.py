@@ -4,64 +4,58 @@ import warnings
 
 import numpy as np
 
+from .._checks.arguments import check_integer
 from .._histogram.histogram import Histogram
-from .channels import common_channels, given_colors, needed_channels, with_channels
+from .._runtime.threads import count_threads
+from .channels import given_colors, with_channels, working_channels
 from .fitting import Fit, FitCenters, fit_palette
-from .options import MAX_COLORS, Options, check_integer
-from .placed import Colors
+from .options import MAX_COLORS, Options, changed_options
+from .placed import Match, PlacedColors
 from .spaces import Space, full_scale, has_alpha, is_opaque
+
+_BUILT_IN_FIT_OPTIONS = ("effort", "max_num_iter", "tol", "fixed_colors", "target_psnr")
 
 
 def choose_palette(
     histogram: Histogram,
     n_colors: int,
     options: Options,
-    n_threads: int,
     fit_centers: FitCenters | None = None,
-) -> tuple[np.ndarray, Colors, np.ndarray]:
-    """Return the palette, the histogram's colours as placed for mapping, and their entries."""
+) -> tuple[np.ndarray, Match | None]:
+    """Return the palette, and the match of the histogram's colours if the fit made one."""
     n_colors = check_integer("n_colors", n_colors, 1, MAX_COLORS)
-    name = "fixed_colors" if options.palette is None else "palette"
-    given = given_colors(name, getattr(options, name), histogram.rows)
-    out_channels = given.shape[1]
-    # Dropping an alpha that nothing uses makes opaque RGBA equal to its RGB twin.
-    colors = with_channels(histogram.rows, out_channels)
-    n_channels = common_channels(needed_channels(colors), needed_channels(given))
-    colors, given = with_channels(colors, n_channels), with_channels(given, n_channels)
-
-    def place(
-        rows: np.ndarray, weights: np.ndarray, keys: np.ndarray | None = None
-    ) -> Colors:
-        return Colors(rows, weights, keys, options.color_space, n_threads)
-
-    if options.palette is not None:
-        palette = given
-    else:
-        shown = histogram.weights > 0
-        if not shown.any():
+    for name in _BUILT_IN_FIT_OPTIONS if fit_centers else ():
+        if name in changed_options(options):
             raise ValueError(
-                "weights and mask are zero everywhere; let at least one pixel count."
+                f"{name} does not apply when an estimator fits the palette; drop it."
             )
-        fixed = _fixed_entries(given, colors, n_colors)
-        if has_alpha(colors):
-            shown &= colors[:, -1] > 0
-        if colors is histogram.rows and shown.all():
-            data = place(colors, histogram.weights, histogram.keys)
-            fit = _fit(data, n_colors, fixed, options, fit_centers, 0.0)
-            return with_channels(fit.palette, out_channels), data, fit.labels
-        palette = fixed
-        if shown.any():
-            # Tabulated afresh, so that colours left out have no effect, even on the order.
-            kept = Histogram(
-                colors.compress(shown, 0), histogram.weights[shown], n_threads
-            )
-            data = place(kept.rows, kept.weights, kept.keys)
-            clear_weight = float(histogram.weights[~shown].sum())
-            palette = _fit(
-                data, n_colors, fixed, options, fit_centers, clear_weight
-            ).palette
-    data = place(colors, np.ones(len(colors)))
-    return with_channels(palette, out_channels), data, data.nearest(palette)[0]
+    if options.palette is not None:
+        return given_colors("palette", options.palette, histogram.rows), None
+    given = given_colors("fixed_colors", options.fixed_colors, histogram.rows)
+    out_channels, n_channels = given.shape[1], working_channels(histogram.rows, given)
+    colors = with_channels(histogram.rows, n_channels)
+    shown = histogram.weights > 0
+    if not shown.any():
+        raise ValueError(
+            "weights and mask are zero everywhere; let at least one pixel count."
+        )
+    fixed = _fixed_entries(with_channels(given, n_channels), colors, n_colors)
+    if has_alpha(colors):
+        shown &= colors[:, -1] > 0
+    if not shown.any():
+        return with_channels(fixed, out_channels), None
+
+    n_threads, kept, clear_weight = count_threads(options.n_jobs), histogram, 0.0
+    if colors is not histogram.rows or not shown.all():
+        # Tabulated afresh, so that colours left out have no effect, even on the order.
+        kept = Histogram(colors.compress(shown, 0), histogram.weights[shown], n_threads)
+        clear_weight = float(histogram.weights[~shown].sum())
+    data = PlacedColors(
+        kept.rows, kept.weights, kept.keys, options.color_space, n_threads
+    )
+    fit = _fit(data, n_colors, fixed, options, fit_centers, clear_weight)
+    match = Match(data, fit.labels) if kept is histogram else None
+    return with_channels(fit.palette, out_channels), match
 
 
 def _fixed_entries(given: np.ndarray, colors: np.ndarray, n_colors: int) -> np.ndarray:
@@ -82,7 +76,7 @@ def _fixed_entries(given: np.ndarray, colors: np.ndarray, n_colors: int) -> np.n
 
 
 def _fit(
-    data: Colors,
+    data: PlacedColors,
     n_colors: int,
     fixed: np.ndarray,
     options: Options,
@@ -108,7 +102,7 @@ def _fit(
         warnings.warn(
             f"{n_colors} colours reach {psnr(best):.1f} dB, short of target_psnr={target}; "
             "allow more colours or lower the target.",
-            stacklevel=5,
+            stacklevel=7,
         )
         return best
     low, high = len(fixed) + (not is_opaque(fixed).any()), n_colors

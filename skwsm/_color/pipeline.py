@@ -1,93 +1,94 @@
-"""The one path from pixels to indices and a palette, which every image front calls."""
+"""The ways from pixels to a palette and indices, which every image front calls."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._histogram.histogram import Histogram
-from .._runtime.threads import count_threads
-from .channels import pixel_rows, pixel_weights, with_channels
+from .counting import Counts, add_counts, survey, tabulate_pixels
 from .fitting import FitCenters
-from .mapping.dither import dither
+from .mapping.mapper import Mapper
 from .options import Options
 from .palette import choose_palette
 from .placed import entries_in_use
 
-_BUILT_IN_FIT_OPTIONS = ("effort", "max_num_iter", "tol", "fixed_colors", "target_psnr")
+
+def fit_mapper(
+    counts: Counts,
+    n_colors: int,
+    options: Options,
+    fit_centers: FitCenters | None = None,
+) -> Mapper:
+    """Return a mapper to the palette that these counts, or surveys, call for.
+
+    `fit_centers(rows, weights, k)`, if given, replaces the built-in fit.
+    """
+    palette, _ = choose_palette(_tabulated(counts), n_colors, options, fit_centers)
+    return Mapper(palette, options)
 
 
-def check_dithering(options: Options) -> None:
-    """Refuse a strength without a dither; `Options` cannot, as Pillow adds one later."""
-    if options.dither is None and options.dither_strength != 1:
-        raise ValueError(
-            "dither_strength has no effect without dither; choose a dither too."
-        )
-
-
-def index_dtype(n_entries: int) -> type[np.unsignedinteger]:
-    """Return the narrowest type that indexes a palette."""
-    return np.uint8 if n_entries <= 256 else np.uint16
-
-
-def tabulate_pixels(
-    pixels: np.ndarray, weights: object, mask: object, n_threads: int
-) -> Histogram:
-    """Return the histogram of checked, channels-last pixels."""
-    rows = pixel_rows(pixels)
-    return Histogram(rows, pixel_weights(weights, mask, pixels.shape[:-1]), n_threads)
+def dominant_colors(
+    counts: Counts, n_colors: int, options: Options
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the palette for these counts and each entry's share, the largest first."""
+    histogram = _tabulated(counts)
+    palette, match = choose_palette(histogram, n_colors, options)
+    match = match or Mapper(palette, options).match(histogram.rows)
+    weights = np.bincount(match.labels, histogram.weights, len(palette))
+    order = np.argsort(-weights, kind="stable")
+    return palette[order], weights[order] / weights.sum()
 
 
 def quantize_pixels(
     pixels: np.ndarray,
     n_colors: int,
     options: Options,
-    *,
     fit_centers: FitCenters | None = None,
-    corner: tuple[int, int] = (0, 0),
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return indices and palette for pixels of shape (..., rows, columns, channels).
+    """Return indices and palette for pixels of shape (..., rows, columns, channels)."""
+    (indices,), palette = quantize_frames([pixels], n_colors, options, fit_centers)
+    return indices, palette.astype(pixels.dtype, copy=False)
 
-    `fit_centers(rows, weights, k)`, if given, replaces the built-in fit. `corner` is
-    the row and column at which these pixels begin, if they are part of a larger image.
-    """
-    check_dithering(options)
-    for name in _BUILT_IN_FIT_OPTIONS if fit_centers else ():
-        if name in options._changed():
-            raise ValueError(
-                f"{name} does not apply when an estimator fits the palette; drop it."
-            )
-    n_threads = count_threads(options.n_jobs)
-    histogram = tabulate_pixels(pixels, options.weights, options.mask, n_threads)
-    palette, data, labels = choose_palette(
-        histogram, n_colors, options, n_threads, fit_centers
-    )
-    index_type = index_dtype(len(palette))
-    shape = pixels.shape[:-1]
-    if options.dither is None or options.dither_strength == 0:
-        indices = histogram.spread(labels.astype(index_type))
+
+def quantize_frames(
+    frames: Sequence[np.ndarray],
+    n_colors: int,
+    options: Options,
+    fit_centers: FitCenters | None = None,
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Return each frame's indices, and their one palette. Sizes and channels may differ."""
+    if len(frames) == 1 and options.palette is None:
+        # A single image is mapped through the histogram, and the labels, of its own fit.
+        histogram = tabulate_pixels(frames[0], options)
+        palette, match = choose_palette(histogram, n_colors, options, fit_centers)
+        mapper = Mapper(palette, options)
+        match = match or mapper.match(histogram.rows)
+        indices = [mapper.paint(histogram, match, frames[0].shape[:-1])]
     else:
-        indices = np.empty(shape, index_type).reshape(-1, *(1, 1, *shape)[-2:])
-        entries = with_channels(palette, data.colors.shape[1])
-        dither(
-            options.dither,
-            options.dither_strength,
-            histogram,
-            data,
-            labels,
-            entries,
-            indices,
-            corner,
+        counts = add_counts(survey(frame, options) for frame in frames)
+        mapper = fit_mapper(counts, n_colors, options, fit_centers)
+        indices = [mapper(frame) for frame in frames]
+    if mapper.dithers and options.palette is None:
+        return _drop_unused(indices, mapper.palette, len(options.fixed_colors or ()))
+    return indices, mapper.palette
+
+
+def _tabulated(counts: Counts) -> Histogram:
+    if not counts.weights.any():
+        raise ValueError(
+            "No pixel counts: the image is empty, or weights and mask are zero."
         )
-        if options.palette is None:
-            indices, palette = _drop_unused(indices, palette, options)
-    return indices.reshape(shape), palette.astype(pixels.dtype, copy=False)
+    return Histogram(counts.colors, counts.weights)
 
 
 def _drop_unused(
-    indices: np.ndarray, palette: np.ndarray, options: Options
-) -> tuple[np.ndarray, np.ndarray]:
+    frames: list[np.ndarray], palette: np.ndarray, n_fixed: int
+) -> tuple[list[np.ndarray], np.ndarray]:
     """Remove fitted entries that dithering happened never to choose."""
-    used = entries_in_use(indices.ravel(), len(palette))
-    if options.fixed_colors is not None:
-        used[: len(options.fixed_colors)] = True
-    if used.all():
-        return indices, palette
-    return (np.cumsum(used) - 1).astype(indices.dtype)[indices], palette[used]
+    used = np.arange(len(palette)) < n_fixed
+    for indices in frames:
+        used |= entries_in_use(indices.ravel(), len(palette))
+        if used.all():
+            return frames, palette
+    places = (np.cumsum(used) - 1).astype(frames[0].dtype)
+    return [places[indices] for indices in frames], palette[used]

@@ -1,7 +1,8 @@
-"""Exact mapping of distinct colours to a palette, keeping opaque colours opaque."""
+"""Distinct colours in a working space, and their nearest entries; opaque stays opaque."""
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .spaces import Space, is_opaque
 _LABELS_AT_ONCE = 1 << 13
 
 
-class Colors:
+class PlacedColors:
     """Distinct colours with positive weights, placed in a working space."""
 
     def __init__(
@@ -80,6 +81,13 @@ class Colors:
     def sse(self, errors: np.ndarray) -> float:
         """Return the weighted total of per-colour errors."""
         return float((errors * self.weights).sum())
+
+
+class Match(NamedTuple):
+    """Distinct colours, and the nearest entry of each."""
+
+    placed: PlacedColors
+    labels: np.ndarray
 
 
 def entries_in_use(labels: np.ndarray, n_entries: int) -> np.ndarray:

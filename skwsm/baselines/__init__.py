@@ -20,7 +20,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skwsm._color.options import MAX_COLORS, check_integer
+from skwsm._checks.arguments import check_integer
+from skwsm._color.options import MAX_COLORS
 
 __all__ = ["METHODS"]
 

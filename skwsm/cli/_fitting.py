@@ -5,6 +5,7 @@ from dataclasses import replace
 from PIL import Image
 
 from .._arrays import Palette, extract_palette
+from .._color.options import changed_options
 from .._color_histogram import ColorHistogram
 from ..pillow import WSM
 from ..pillow._frames import quantize_frames
@@ -24,16 +25,11 @@ def palette_for(histogram: ColorHistogram, colors: int, method: WSM) -> Palette:
     if not len(histogram):
         raise ValueError("No pixels could be counted, so there is no palette.")
     fitting = replace(method, weights=None, mask=None, dither=None, dither_strength=1.0)
-    return extract_palette(histogram, colors, **fitting._changed())
+    return extract_palette(histogram, colors, **changed_options(fitting))
 
 
 def quantize_pages(
     frames: list[Image.Image], colors: int, method: WSM
 ) -> list[Image.Image]:
     """Return "P" images that share one palette."""
-    if len({frame.size for frame in frames}) == 1:
-        return quantize_frames(frames, colors, method)
-    if method.palette is None:
-        palette = palette_for(count_colors(frames, method), colors, method)
-        method = method._mapping_to(palette.colors)
-    return [method.quantize(frame) for frame in frames]
+    return quantize_frames(frames, colors, method)

@@ -59,7 +59,10 @@ def quantize(
             )
         if method.palette is None:
             palette = joint_palette(list(targets), colors, method, max_pixels, failed)
-            method = method._mapping_to(palette.colors)
+            kept = "color_space", "dither", "dither_strength", "n_jobs"
+            method = type(method)(
+                palette=palette.colors, **{n: getattr(method, n) for n in kept}
+            )
     if len(targets) > 1:
         method = replace(method, n_jobs=1)
 

@@ -17,8 +17,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import check_array, check_scalar
 from sklearn.utils.metadata_routing import MetadataRequest
 
+from .._checks.arguments import check_integer, check_n_jobs
 from .._checks.rows import ROW_DTYPES, check_stopping, check_weights, drop_weightless
-from .._color.options import Options, check_integer
 from .._kmeans.distinct import distinct_points
 from .._runtime.threads import count_threads
 from .._seeding.curve import sse_curve
@@ -145,7 +145,8 @@ def distortion_curve(
         raise TypeError(f"ks must list numbers of clusters, like [2, 4], not {ks!r}.")
     sizes = np.array([check_integer("each of ks", k, 1) for k in ks], dtype=np.int64)
     stopping = check_stopping(max_iter, tol)
-    n_threads = count_threads(Options(n_jobs=n_jobs).n_jobs)
+    check_n_jobs(n_jobs)
+    n_threads = count_threads(n_jobs)
     rows = check_array(X, dtype=ROW_DTYPES, order="C", input_name="X")
     rows, weights = drop_weightless(rows, check_weights(sample_weight, len(rows)))
     points, _ = distinct_points(rows, weights, n_threads)

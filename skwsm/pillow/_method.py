@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from .._color.options import Options
+from .._color.options import Options, changed_options
 from ._frames import quantize_frames
 from ._pixels import palette_of
 
@@ -45,7 +45,7 @@ class WSM(Options):
     def _identity(self) -> tuple[Any, ...]:
         return tuple(
             (name, (v.shape, v.dtype, v.tobytes()) if isinstance(v, np.ndarray) else v)
-            for name, v in self._changed().items()
+            for name, v in changed_options(self).items()
         )
 
     def __eq__(self, other: object) -> bool:
@@ -55,7 +55,9 @@ class WSM(Options):
         return hash(self._identity())
 
     def __repr__(self) -> str:
-        return f"WSM({', '.join(f'{k}={v!r}' for k, v in self._changed().items())})"
+        return (
+            f"WSM({', '.join(f'{k}={v!r}' for k, v in changed_options(self).items())})"
+        )
 
     def quantize(
         self,

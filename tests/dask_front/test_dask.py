@@ -9,6 +9,9 @@ from PIL import Image
 
 import skwsm.dask
 from skwsm import extract_palette, quantize, quantize_indexed
+from skwsm._blocks import tree
+from skwsm._blocks.arrays import count_blocks
+from skwsm._color.options import Options
 from skwsm.metrics import mse
 
 
@@ -37,9 +40,9 @@ def test_grey_and_transparent_arrays_match_too(photo):
 
 
 def test_deep_colours_are_rounded_to_bound_memory(photo, monkeypatch):
-    monkeypatch.setattr(skwsm.dask, "_MAX_DEEP_COLORS", 3000)
+    monkeypatch.setattr(tree, "_MAX_DEEP_COLORS", 3000)
     image = photo / 255
-    assert len(skwsm.dask._block_histogram(image, None, None)) <= 3000
+    assert len(count_blocks(da.from_array(image), Options()).colors) <= 3000
     lazy = quantize(da.from_array(image, 50), 16).compute()
     assert mse(image, lazy) < 1.05 * mse(image, quantize(image, 16))
 

@@ -25,7 +25,7 @@ from ..._runtime.simd import (
     store,
     trailing_zeros,
 )
-from .neighbours import CHANNELS, Neighbours
+from .neighbours import CHANNELS, Neighbours, Shades
 
 BAND = GROUP
 _LAG = 2
@@ -49,8 +49,10 @@ _LOOKAHEAD = 4  # steps by which a pixel's colour is fetched early
 class Diffusion:
     """Dithers one frame, strip by strip; every strip but the last holds whole bands."""
 
-    def __init__(self, neighbours: Neighbours, strength: float, width: int) -> None:
-        self._neighbours = neighbours
+    def __init__(
+        self, neighbours: Neighbours, shades: Shades, strength: float, width: int
+    ) -> None:
+        self._neighbours, self._shades = neighbours, shades
         self._carried = np.float32(strength * _CARRIED_SHARE)
         self._last_row = np.zeros((width, 2 * CHANNELS), np.float32)
 
@@ -60,8 +62,7 @@ class Diffusion:
         _diffuse(
             ranks,
             top // BAND,
-            near.colors,
-            near.lists,
+            *self._shades,
             near.ids,
             near.table,
             near.reach,

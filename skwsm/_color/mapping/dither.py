@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._histogram.histogram import Histogram
-from ..placed import Colors
+from ..placed import Match
 from .diffusion import BAND, Diffusion
 from .neighbours import Neighbours
 from .ordered import Pattern
@@ -15,19 +15,22 @@ def dither(
     method: str,
     strength: float,
     histogram: Histogram,
-    data: Colors,
-    labels: np.ndarray,
-    palette: np.ndarray,
+    match: Match,
+    near: Neighbours,
     indices: np.ndarray,
     corner: tuple[int, int],
 ) -> None:
     """Fill `indices`, of shape (frames, rows, columns); each frame is dithered alone."""
     _, height, width = indices.shape
-    near = Neighbours(data, labels, palette)
-    pattern = Pattern(near, labels, strength, corner) if method == "ordered" else None
+    shades = near.shades(match)
+    pattern = (
+        Pattern(near, shades, match.labels, strength, corner)
+        if method == "ordered"
+        else None
+    )
     strip_rows = BAND * max(1, _STRIP_PIXELS // (BAND * width))
     for number, frame in enumerate(indices):
-        ditherer = pattern or Diffusion(near, strength, width)
+        ditherer = pattern or Diffusion(near, shades, strength, width)
         for top in range(0, height, strip_rows):
             strip = frame[top : top + strip_rows]
             start = (number * height + top) * width

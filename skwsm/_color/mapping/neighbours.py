@@ -3,12 +3,14 @@
 This is sort-means' sorted list of neighbouring centres, cut to one vector.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._runtime.kernels import frozen
 from ..._runtime.simd import LIST_LENGTH
-from ..placed import Colors
-from ..spaces import is_opaque
+from ..placed import Match
+from ..spaces import Space, is_opaque
 
 CHANNELS = 4  # colours are padded to one short vector
 # Carried error is capped at the distance to this neighbour, so it cannot run away.
@@ -16,36 +18,39 @@ _REACH_NEIGHBOUR = 6
 _ENTRIES_AT_ONCE = 256
 
 
+class Shades(NamedTuple):
+    """Distinct colours on the scale of some `Neighbours`, and the list of each."""
+
+    colors: np.ndarray  # (n_colors, CHANNELS)
+    lists: np.ndarray
+
+
 class Neighbours:
-    """Colours and palette on a scale where black to white is 1, with lists of entries.
+    """A palette on a scale where black to white is 1, with lists of its entries.
 
     Attributes
     ----------
-    colors, centers : ndarray of shape (n, CHANNELS)
-    lists : ndarray of shape (n_colors,)
-        The list that each colour chooses from.
+    centers : ndarray of shape (n_entries, CHANNELS)
     ids : ndarray of shape (n_lists, LIST_LENGTH)
         Each list's entries, nearest first; `table` has their coordinates by channel.
     reach : ndarray of shape (n_lists,)
         The largest squared error that a colour of each list may carry.
     """
 
-    def __init__(self, data: Colors, labels: np.ndarray, palette: np.ndarray) -> None:
-        self.n_channels = data.colors.shape[1]
+    def __init__(self, space: Space, palette: np.ndarray) -> None:
+        self.n_channels = palette.shape[1]
         if self.n_channels > CHANNELS:
             raise ValueError(
                 f"dither needs at most {CHANNELS} channels; leave it out for this image."
             )
-        centers = data.space.coordinates(palette)
-        origin = centers[0].astype(data.space.dtype)
+        centers = space.coordinates(palette)
+        self._origin = centers[0].astype(space.dtype)
         # Floats and wide integers may fill far more, or less, than their nominal range.
-        unit = data.space.black_to_white
+        self._unit = space.black_to_white
         if palette.dtype != np.uint8:
             extent = np.ptp(centers.astype(np.float64), axis=0)
-            unit = float(np.linalg.norm(extent)) or unit
-        self.colors = _padded(data.coordinates, origin, unit)
-        self.centers = _padded(centers, origin, unit)
-        self.lists = labels
+            self._unit = float(np.linalg.norm(extent)) or self._unit
+        self.centers = self._padded(centers)
         self.ids, self.reach = _closest(self.centers, np.arange(len(palette)))
         opaque = is_opaque(palette)
         if opaque.any() and not opaque.all():
@@ -53,16 +58,23 @@ class Neighbours:
             ids, reach = _closest(self.centers, np.flatnonzero(opaque))
             self.ids = np.concatenate([self.ids, ids])
             self.reach = np.concatenate([self.reach, reach])
-            self.lists = (labels + len(palette) * data.opaque).astype(np.int32)
         self.table = frozen(self.centers[self.ids].transpose(0, 2, 1))
 
+    def shades(self, match: Match) -> Shades:
+        """Bring matched colours to this scale."""
+        lists = match.labels
+        if len(self.ids) > len(self.centers):
+            lists = (lists + len(self.centers) * match.placed.opaque).astype(np.int32)
+        return Shades(self._padded(match.placed.coordinates), lists)
 
-def _padded(coordinates: np.ndarray, origin: np.ndarray, unit: float) -> np.ndarray:
-    padded = np.zeros((len(coordinates), CHANNELS), np.float32)
-    for channel, start in enumerate(origin):
-        offsets = np.subtract(coordinates[:, channel], start, dtype=origin.dtype)
-        padded[:, channel] = offsets / unit
-    return padded
+    def _padded(self, coordinates: np.ndarray) -> np.ndarray:
+        padded = np.zeros((len(coordinates), CHANNELS), np.float32)
+        for channel, start in enumerate(self._origin):
+            offsets = np.subtract(
+                coordinates[:, channel], start, dtype=self._origin.dtype
+            )
+            padded[:, channel] = offsets / self._unit
+        return padded
 
 
 def _closest(centers: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -16,7 +16,7 @@ from ..._runtime.simd import (
     select,
     trailing_zeros,
 )
-from .neighbours import CHANNELS, Neighbours
+from .neighbours import CHANNELS, Neighbours, Shades
 
 # How much the grain of a pair counts against its better mean.
 _GRAIN_COST = 0.1
@@ -30,15 +30,14 @@ class Pattern:
     def __init__(
         self,
         near: Neighbours,
+        shades: Shades,
         labels: np.ndarray,
         strength: float,
         corner: tuple[int, int],
     ) -> None:
         self._pairs = np.column_stack([labels, labels])
         self._shares = np.empty(len(labels), np.float32)
-        _find_partners(
-            near.colors, near.lists, near.ids, near.table, self._pairs, self._shares
-        )
+        _find_partners(*shades, near.ids, near.table, self._pairs, self._shares)
         self._shares *= strength
         self._thresholds = np.roll(_bayer(), (-corner[0], -corner[1]), axis=(0, 1))
 

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from ..._color.options import check_integer, parse_hex
+from ..._checks.arguments import check_integer
+from ..._color.options import parse_hex
 from .entries import (
     JSON_VERSION,
     MAX_ENTRIES,

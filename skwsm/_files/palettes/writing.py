@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from PIL import Image
 
-from ..._color.options import Colors
+from ..._color.options import ColorList
 from ..atomic import atomic_write
 from .entries import JSON_VERSION, MAX_SWATCH_PIXELS, Color, same_channels, to_color
 
@@ -21,7 +21,7 @@ _SWATCH_COLUMNS = 16
 
 def write_palette(
     path: str | os.PathLike[str],
-    colors: Colors,
+    colors: ColorList,
     shares: ArrayLike | None = None,
     *,
     format: str | None = None,

@@ -1,0 +1,1 @@
+"""Dask arrays and tasks: counting block by block, then mapping lazily."""

@@ -1,0 +1,99 @@
+"""The image pipeline on a channels-last Dask array."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask import delayed
+
+from .._color.channels import check_one_a_pixel
+from .._color.counting import NO_COUNTS, Counts, count_colors, survey
+from .._color.mapping.mapper import Mapper
+from .._color.options import Options
+from .._color.pipeline import fit_mapper
+from .tree import bounded, merge_in_tree
+
+_Count = Callable[[np.ndarray, Options], Counts]
+
+
+def count_blocks(pixels: Any, options: Options, count: _Count = count_colors) -> Counts:
+    """Count each block where it lives, and return the sum."""
+    pixels = _whole_pixels(pixels)
+    columns = [pixels.to_delayed().ravel()]
+    for name in "weights", "mask":
+        values = getattr(options, name)
+        if values is None:
+            columns.append([None] * pixels.npartitions)
+            continue
+        check_one_a_pixel(name, np.shape(values), pixels.shape[:-1])
+        blocks = da.asarray(values).rechunk(pixels.chunks[:-1])[..., None]
+        columns.append(blocks.to_delayed().ravel())
+    # Left whole, Dask would take the options apart in search of tasks.
+    shared = delayed(replace(options, weights=None, mask=None), traverse=False)
+    return merge_in_tree(
+        [
+            delayed(_count_block)(count, shared, *parts)
+            for parts in zip(*columns, strict=True)
+        ]
+    )
+
+
+def quantize_blocks(
+    pixels: Any, n_colors: int, options: Options
+) -> tuple[Any, np.ndarray]:
+    """Fit now, and return lazy indices with the palette."""
+    pixels = _whole_pixels(pixels)
+    if options.dither == "floyd-steinberg" and max(pixels.numblocks[-3:-1]) > 1:
+        raise ValueError(
+            "dither='floyd-steinberg' would leave seams between blocks; "
+            "use dither='ordered', or chunks of whole frames."
+        )
+    if options.palette is None:
+        counts = count_blocks(pixels, options)
+    else:
+        counts = survey(np.zeros((1, pixels.shape[-1]), pixels.dtype), options)
+    palette = fit_mapper(counts, n_colors, options).palette
+    # Dask runs blocks side by side, so each gets one thread unless more are asked for.
+    mapper = Mapper(palette, replace(options, n_jobs=options.n_jobs or 1))
+
+    def map_block(block: np.ndarray, block_info: Any = None) -> np.ndarray:
+        if not block.size:
+            return np.empty(block.shape[:-1], mapper.dtype)
+        *_, row, column, _ = 0, *(start for start, _ in block_info[0]["array-location"])
+        return mapper(block, (row, column))
+
+    channel_axis = pixels.ndim - 1
+    meta = np.empty((0,) * channel_axis, mapper.dtype)
+    indices = pixels.map_blocks(
+        map_block, drop_axis=channel_axis, dtype=mapper.dtype, meta=meta
+    )
+    return indices, palette.astype(pixels.dtype)
+
+
+def look_up(palette: np.ndarray, indices: Any) -> Any:
+    """Return `palette[indices]`, lazily."""
+    return indices.map_blocks(
+        lambda block: palette.take(block, axis=0),
+        new_axis=indices.ndim,
+        chunks=(*indices.chunks, palette.shape[1:]),
+        dtype=palette.dtype,
+    )
+
+
+def _whole_pixels(pixels: Any) -> Any:
+    if pixels.dtype.kind in "iu" and pixels.dtype.itemsize == 8:
+        raise TypeError(
+            "The range of a 64-bit Dask array is unknown; use astype('uint8')."
+        )
+    return pixels.rechunk({-1: -1})
+
+
+def _count_block(
+    count: _Count, options: Options, pixels: np.ndarray, weights: Any, mask: Any
+) -> Counts:
+    if not pixels.size:
+        return NO_COUNTS
+    weights, mask = (None if part is None else part[..., 0] for part in (weights, mask))
+    return bounded(count(pixels, replace(options, weights=weights, mask=mask)))

@@ -1,0 +1,84 @@
+"""The mapper: built once from a palette, then applied to any number of frames or blocks."""
+
+import numpy as np
+
+from ..._histogram.histogram import Histogram
+from ..._runtime.threads import count_threads
+from ..channels import pixel_rows, with_channels, working_channels
+from ..options import Options
+from ..placed import Match, PlacedColors
+from .dither import dither
+from .neighbours import Neighbours
+
+
+class Mapper:
+    """Turns pixels into indices of `palette`. It pickles, and threads may share it.
+
+    Attributes
+    ----------
+    palette : ndarray of shape (n_entries, n_channels)
+    dtype : type
+        That of the indices, the narrowest that will do.
+    """
+
+    def __init__(self, palette: np.ndarray, options: Options) -> None:
+        # `Options` cannot refuse this, as Pillow adds its dither later.
+        if options.dither is None and options.dither_strength != 1:
+            raise ValueError(
+                "dither_strength has no effect without dither; choose a dither too."
+            )
+        self.palette = palette
+        self.dtype = np.uint8 if len(palette) <= 256 else np.uint16
+        self._space_name, self._n_jobs = options.color_space, options.n_jobs
+        self._dither = options.dither if options.dither_strength else None
+        self._strength = options.dither_strength
+        self._neighbours: dict[int, Neighbours] = {}  # by channel count
+
+    @property
+    def dithers(self) -> bool:
+        """Whether a pixel may get an entry other than its nearest."""
+        return self._dither is not None
+
+    def __call__(
+        self, pixels: np.ndarray, corner: tuple[int, int] = (0, 0)
+    ) -> np.ndarray:
+        """Return the indices of pixels of shape (..., rows, columns, channels).
+
+        `corner` is the row and column at which they begin, if part of a larger image.
+        """
+        histogram = Histogram(pixel_rows(pixels), None, count_threads(self._n_jobs))
+        return self.paint(
+            histogram, self.match(histogram.rows), pixels.shape[:-1], corner
+        )
+
+    def match(self, colors: np.ndarray) -> Match:
+        """Find the nearest entry of each of these distinct colours."""
+        n_channels = working_channels(colors, self.palette)
+        placed = PlacedColors(
+            with_channels(colors, n_channels),
+            np.ones(len(colors)),
+            None,
+            self._space_name,
+            count_threads(self._n_jobs),
+        )
+        return Match(placed, placed.nearest(with_channels(self.palette, n_channels))[0])
+
+    def paint(
+        self,
+        histogram: Histogram,
+        match: Match,
+        shape: tuple[int, ...],
+        corner: tuple[int, int] = (0, 0),
+    ) -> np.ndarray:
+        """Return the indices of a histogram's pixels, given the match of its colours."""
+        if self._dither is None:
+            return histogram.spread(match.labels.astype(self.dtype)).reshape(shape)
+        n_channels = match.placed.colors.shape[1]
+        if n_channels not in self._neighbours:
+            entries = with_channels(self.palette, n_channels)
+            self._neighbours[n_channels] = Neighbours(match.placed.space, entries)
+        indices = np.empty(shape, self.dtype)
+        frames = indices.reshape(-1, *(1, 1, *shape)[-2:])
+        near = self._neighbours[n_channels]
+        dither(self._dither, self._strength, histogram, match, near, frames, corner)
+        return indices
