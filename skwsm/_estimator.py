@@ -1,7 +1,8 @@
 """The scikit-learn estimators."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -20,18 +21,17 @@ from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._checks.arguments import check_integer
-from ._checks.rows import ROW_DTYPES, check_stopping, check_weights, drop_weightless
-from ._kmeans.distinct import distinct_points
+from ._checks.rows import ROW_DTYPES, check_stopping, check_weights
 from ._kmeans.nearest import nearest
-from ._kmeans.sort_means import sort_means
+from ._kmeans.points import Points
 from ._runtime.threads import count_threads
-from ._seeding import sampling
-from ._seeding.divisive import divisive
+from ._seeding.restarts import RANDOM_STARTS, cluster_rows, named_start
 
-_INIT_NAMES = ("divisive", "k-means++", "random")
+_INIT_NAMES = ("divisive", *RANDOM_STARTS)
 _AUTO_RESTARTS = 10  # for starts that vary much from draw to draw, as in KMeans
 
 _Self = TypeVar("_Self", bound="_SortMeansBase")
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
 def _as_random_state(seed: Any) -> np.random.RandomState:
@@ -45,9 +45,16 @@ def _as_random_state(seed: Any) -> np.random.RandomState:
     return check_random_state(seed)
 
 
+def _inherited(method: _Method) -> _Method:
+    """Keep the private class's name out of Python's errors about a method's arguments."""
+    method.__qualname__ = method.__name__
+    return method
+
+
 class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
     """Everything but `transform`, which is where the two estimators differ."""
 
+    @_inherited
     def __init__(
         self,
         n_clusters: int = 8,
@@ -65,6 +72,7 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
         self.tol = tol
         self.random_state = random_state
 
+    @_inherited
     def fit(
         self: _Self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> _Self:
@@ -88,51 +96,47 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
         k = check_integer("n_clusters", self.n_clusters, 1)
         stopping = check_stopping(self.max_iter, self.tol)
         n_runs = self._count_runs()
-        all_rows = validate_data(self, X, dtype=ROW_DTYPES, order="C")
-        if len(all_rows) < k:
+        rows = validate_data(self, X, dtype=ROW_DTYPES, order="C")
+        if len(rows) < k:
             raise ValueError(
-                f"n_samples={len(all_rows)} should be >= n_clusters={k}; "
+                f"n_samples={len(rows)} should be >= n_clusters={k}; "
                 "pass more rows or ask for fewer clusters."
             )
-        all_weights = check_weights(sample_weight, len(all_rows))
-        rows, weights = drop_weightless(all_rows, all_weights)
-
+        weights = check_weights(sample_weight, len(rows))
         n_threads = count_threads()
-        points, inverse = distinct_points(rows, weights, n_threads)
-        runs = (
-            sort_means(points, start, n_threads=n_threads, **stopping)
-            for start in self._starts(rows, points, n_runs, n_threads)
+        start = partial(self._start, _as_random_state(self.random_state), n_threads)
+        best, n_distinct = cluster_rows(
+            rows, weights, start, n_runs, n_threads=n_threads, **stopping
         )
-        best = min(runs, key=lambda run: run.sse)
-        if len(points) < k:
+        if n_distinct < k:
             warnings.warn(
-                f"X has only {len(points)} distinct rows of positive weight, fewer "
+                f"X has only {n_distinct} distinct rows of positive weight, fewer "
                 f"than n_clusters={k}, so some centres are unused.",
                 ConvergenceWarning,
                 stacklevel=2,
             )
 
-        if len(rows) == len(all_rows):
-            self.labels_ = best.labels.take(inverse)
-        else:
-            self.labels_, _ = nearest(all_rows, best.centers, n_threads)
+        self.labels_ = best.labels
         self.cluster_centers_ = best.centers
         self.inertia_ = float(best.sse)
         self.n_iter_ = int(best.n_iter)
         return self
 
+    @_inherited
     def fit_predict(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> np.ndarray:
         """Fit, with the arguments of `fit`, and return `labels_`."""
         return self.fit(X, sample_weight=sample_weight).labels_
 
+    @_inherited
     def fit_transform(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> np.ndarray:
         """Fit, with the arguments of `fit`, and return ``transform(X)``."""
         return self.fit(X, sample_weight=sample_weight).transform(X)
 
+    @_inherited
     def predict(self, X: ArrayLike) -> np.ndarray:
         """Return the index of each row's nearest centre, the lowest if they tie.
 
@@ -149,6 +153,7 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
         labels, _ = nearest(self._new_rows(X), self.cluster_centers_, count_threads())
         return labels
 
+    @_inherited
     def score(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> float:
@@ -215,39 +220,28 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
             return 1
         return n_runs
 
-    def _starts(
-        self, rows: np.ndarray, points: Any, n_runs: int, n_threads: int
-    ) -> Iterator[np.ndarray]:
-        """Yield the initial centres of each run."""
-        random_state = _as_random_state(self.random_state)
-        for _ in range(n_runs):
-            if isinstance(self.init, str):
-                yield self._seed(points, random_state, n_threads)
-            elif callable(self.init):
-                # A float copy: arithmetic on uint8 wraps, and X is not ours to change.
-                X = rows.astype(points.rows.dtype)
-                centers = self.init(X, self.n_clusters, random_state=random_state)
-                yield self._check_start(centers)
-            else:
-                yield self._check_start(self.init)
-
-    def _seed(
-        self, points: Any, random_state: np.random.RandomState, n_threads: int
+    def _start(
+        self,
+        random_state: np.random.RandomState,
+        n_threads: int,
+        rows: np.ndarray,
+        points: Points,
     ) -> np.ndarray:
-        k = min(int(self.n_clusters), len(points))
-        if self.init == "divisive":
-            centers = divisive(points, k, n_threads)
-        else:
-            rng = np.random.default_rng(random_state.randint(2**32, dtype=np.uint32))
-            if self.init == "random":
-                centers = sampling.random_points(points, k, rng)
-            else:
-                centers = sampling.kmeans_plusplus(points, k, rng)
-        # Spare centres repeat earlier ones, so they lose every tie and stay unused.
-        return np.resize(centers, (self.n_clusters, self.n_features_in_))
-
-    def _check_start(self, centers: ArrayLike) -> np.ndarray:
-        shape = (int(self.n_clusters), self.n_features_in_)
+        """Return the initial centres of one run."""
+        shape = (int(self.n_clusters), points.n_features)
+        if isinstance(self.init, str):
+            rng = None
+            if self.init in RANDOM_STARTS:
+                rng = np.random.default_rng(
+                    random_state.randint(2**32, dtype=np.uint32)
+                )
+            return named_start(points, shape[0], self.init, rng, n_threads)
+        centers: Any = self.init
+        if callable(centers):
+            # A float copy: arithmetic on uint8 wraps, and X is not ours to change.
+            centers = centers(
+                rows.astype(points.dtype), self.n_clusters, random_state=random_state
+            )
         if np.shape(centers) != shape:
             raise ValueError(
                 f"init gives centres of shape {np.shape(centers)}; "

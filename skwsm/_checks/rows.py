@@ -36,16 +36,6 @@ def check_weights(sample_weight: ArrayLike | None, n_rows: int) -> np.ndarray | 
     return weights
 
 
-def drop_weightless(
-    X: np.ndarray, weights: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """Return the rows whose weight is positive, and their weights."""
-    if weights is None or weights.all():
-        return X, weights
-    counts = weights > 0
-    return X[counts], weights[counts]
-
-
 def check_stopping(max_iter: int, tol: float) -> dict[str, Any]:
     """Return the stopping rule as keywords for the engine."""
     check_scalar(tol, "tol", Real, min_val=0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._kmeans.distinct import working_dtype
+from .._kmeans.points import working_dtype
 from .._runtime.kernels import frozen, kernel
 from .._runtime.simd import peek, poke
 

@@ -6,14 +6,13 @@ whole box of points, down a tree, and the few survivors are scanned across vecto
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._runtime.kernels import kernel, subroutine, unrolled
 from .._runtime.simd import (
     BLOCK,
-    FAN_OUT_BITS,
     GROUP,
     bits,
     filled,
@@ -30,7 +29,7 @@ from .._runtime.simd import (
     trailing_zeros,
 )
 from .._runtime.threads import run_spans
-from .points import Points
+from .points import FAN_OUT_BITS, Points, Tree
 
 # Sums are kept per chunk and added in order. Chunks depend on the data alone, so the
 # bits of the result do not depend on the threads.
@@ -59,6 +58,24 @@ class Assignment(NamedTuple):
     distances: np.ndarray  # squared
     sums: np.ndarray  # per centre: weighted coordinates, then weight, in `weight_unit`s
     sse: float
+
+
+class _Output(NamedTuple):
+    """What the kernel writes: by point, then by chunk."""
+
+    labels: np.ndarray
+    distances: np.ndarray
+    sums: np.ndarray
+    sse: np.ndarray
+
+
+class _Lists(NamedTuple):
+    """For each level of the tree, the centres that survive in the current box, ascending."""
+
+    candidates: np.ndarray  # (levels, features, length): their coordinates
+    ids: np.ndarray  # (levels, length)
+    counts: np.ndarray
+    to_middle: np.ndarray  # scratch: their squared distances from a box's middle
 
 
 def assign(
@@ -113,20 +130,14 @@ class Search:
         self.chunk_sums = np.empty((n_chunks, n_centers if sums else 0, n_features + 1))
         self.chunk_sse = np.empty(n_chunks)
         self._arguments = (
-            points.blocks,
-            points.block_weights,
-            points.boxes,
-            points.level_starts,
+            points.tree,
             self.centers,
             _margin(dtype, n_features),
             unrolled(n_features),
             len(points) < _SMALL_CLUSTER * n_centers,
-            self._labels,
-            self._distances,
-            self.chunk_sums,
-            self.chunk_sse,
+            _Output(self._labels, self._distances, self.chunk_sums, self.chunk_sse),
         )
-        self._idle_lists: list[tuple[np.ndarray, ...]] = []
+        self._idle_lists: list[_Lists] = []
 
     def run(self) -> None:
         """Assign the points to `centers` as they now stand."""
@@ -147,13 +158,13 @@ class Search:
         except IndexError:
             n_lists, dtype = len(self._points.level_starts), self._points.dtype
             length = len(self.centers) + GROUP
-            lists = (
+            lists = _Lists(
                 np.zeros((n_lists, self._points.n_features, length), dtype),
                 np.empty((n_lists, length), np.int32),
                 np.empty(n_lists, np.intp),
                 np.empty(length, dtype),
             )
-        _assign(first, last, *self._arguments, *lists)
+        _assign(first, last, *self._arguments, lists)
         self._idle_lists.append(lists)
 
 
@@ -166,114 +177,66 @@ def _margin(dtype: np.dtype, n_features: int) -> np.floating:
 def _assign(
     first_chunk: int,
     last_chunk: int,
-    blocks: np.ndarray,
-    weights: np.ndarray,
-    boxes: np.ndarray,
-    level_starts: np.ndarray,
+    tree: Tree,
     centers: np.ndarray,
     margin: float,
     unroll: tuple[int, ...],
     by_point: bool,
-    labels: np.ndarray,
-    distances: np.ndarray,
-    sums: np.ndarray,
-    sse: np.ndarray,
-    candidates: np.ndarray,
-    ids: np.ndarray,
-    counts: np.ndarray,
-    to_middle: np.ndarray,
+    out: _Output,
+    lists: _Lists,
 ) -> None:
-    """Assign some chunks of blocks.
-
-    `candidates`, `ids` and `counts` hold, for each level of the tree, the centres that
-    survive in the current box, in ascending order. `to_middle` is scratch space.
-    """
-    n_features = len(unroll) or blocks.shape[1]
-    top, stride = len(counts) - 1, ids.shape[1]
-    for center in range(len(centers)):
-        ids[top, center] = center
-        for feature in range(n_features):
-            candidates[top, feature, center] = centers[center, feature]
-    counts[top] = len(centers)
-    _pad(candidates, top * n_features * stride + len(centers))
-
+    """Assign some chunks of blocks. `lists` is scratch space."""
+    n_blocks, n_chunks, top = len(tree.blocks), len(out.sse), len(lists.counts) - 1
+    chunk_size = out.sums.shape[1] * out.sums.shape[2]
+    _list_all(centers, lists)
     for chunk in range(first_chunk, last_chunk):
-        first_block = chunk * len(blocks) // len(sse)
-        error = 0.0
-        chunk_size = sums.shape[1] * (n_features + 1)
+        first_block, own_sums, error = (
+            chunk * n_blocks // n_chunks,
+            chunk * chunk_size,
+            0.0,
+        )
         for place in range(chunk_size):
-            poke(sums, chunk * chunk_size + place, 0)
-        for block in range(first_block, (chunk + 1) * len(blocks) // len(sse)):
-            level = top - 1
+            poke(out.sums, own_sums + place, 0)
+        for block in range(first_block, (chunk + 1) * n_blocks // n_chunks):
+            # Walk down from the highest box that this block is the first to enter.
+            level = top
             if block != first_block:
-                level = min(level, trailing_zeros(block) // FAN_OUT_BITS)
-            while level > 0 or (level == 0 and peek(counts, 1) > _FEW_CANDIDATES):
-                box = peek(level_starts, level) + (block >> (level * FAN_OUT_BITS))
-                _prune(
-                    boxes,
-                    box,
-                    level,
-                    candidates,
-                    ids,
-                    counts,
-                    to_middle,
-                    margin,
-                    unroll,
-                )
+                level = min(level, trailing_zeros(block) // FAN_OUT_BITS + 1)
+            while level > 1 or (level == 1 and peek(lists.counts, 1) > _FEW_CANDIDATES):
                 level -= 1
+                box = peek(tree.level_starts, level) + (block >> (level * FAN_OUT_BITS))
+                _prune(tree.boxes, box, level, lists, margin, unroll)
 
-            # The last list made is the block's own, or its parent's.
-            level += 1
-            count, listed = peek(counts, level), level * stride
-            columns = listed * n_features
-            start = block * n_features * BLOCK
-            block_weights = load_block(weights, block * BLOCK)
-            best = filled(block_weights, np.inf)
-            nearest = filled(block_weights, peek(ids, listed))
-            for slot in range(count):
-                step = load_block(blocks, start) - peek(candidates, columns + slot)
-                distance = step * step
-                for feature in range(1, n_features):
-                    coordinate = peek(candidates, columns + feature * stride + slot)
-                    step = load_block(blocks, start + feature * BLOCK) - coordinate
-                    distance = distance + step * step
-                nearest = select(distance < best, peek(ids, listed + slot), nearest)
-                best = minimum(distance, best)
-            store(labels, block * BLOCK, nearest)
-            error += total(best * block_weights)
-            if len(distances):
-                store(distances, block * BLOCK, best)
+            nearest, best = _scan(tree.blocks, block, level, lists, unroll)
+            store(out.labels, block * BLOCK, nearest)
+            error += total(best * load_block(tree.weights, block * BLOCK))
+            if len(out.distances):
+                store(out.distances, block * BLOCK, best)
+            if chunk_size and by_point:
+                _sum_by_point(tree, block, out, own_sums, unroll)
+            elif chunk_size:
+                _sum_by_center(
+                    tree, block, nearest, level, lists, out.sums, own_sums, unroll
+                )
+        out.sse[chunk] = error
 
-            if not sums.shape[1]:
-                continue
-            if by_point:
-                for lane in range(BLOCK):
-                    label = peek(labels, block * BLOCK + lane)
-                    row = (chunk * len(centers) + label) * (n_features + 1)
-                    weight = np.float64(peek(weights, block * BLOCK + lane))
-                    for feature in range(n_features):
-                        moment = weight * peek(blocks, start + feature * BLOCK + lane)
-                        poke(sums, row + feature, peek(sums, row + feature) + moment)
-                    poke(sums, row + n_features, peek(sums, row + n_features) + weight)
-                continue
-            for slot in range(count):
-                label = peek(ids, listed + slot)
-                members = nearest == label
-                # For colours, adding zeros is cheaper than a mispredicted branch.
-                if len(unroll) or bits(members):
-                    share = select(members, block_weights, 0)
-                    row = (chunk * len(centers) + label) * (n_features + 1)
-                    for feature in range(n_features):
-                        moment = total(
-                            share * load_block(blocks, start + feature * BLOCK)
-                        )
-                        poke(sums, row + feature, peek(sums, row + feature) + moment)
-                    poke(
-                        sums,
-                        row + n_features,
-                        peek(sums, row + n_features) + total(share),
-                    )
-        sse[chunk] = error
+
+@subroutine
+def _list_all(centers: np.ndarray, lists: _Lists) -> None:
+    """Put every centre in the top list."""
+    n_centers, n_features = centers.shape
+    top, stride = len(lists.counts) - 1, lists.ids.shape[1]
+    for center in range(n_centers):
+        poke(lists.ids, top * stride + center, center)
+        for feature in range(n_features):
+            coordinate = peek(centers, center * n_features + feature)
+            poke(
+                lists.candidates,
+                (top * n_features + feature) * stride + center,
+                coordinate,
+            )
+    poke(lists.counts, top, n_centers)
+    _pad(lists.candidates, top * n_features * stride + n_centers)
 
 
 @subroutine
@@ -283,14 +246,78 @@ def _pad(candidates: np.ndarray, end: int) -> None:
 
 
 @subroutine
+def _scan(
+    blocks: np.ndarray, block: int, level: int, lists: _Lists, unroll: tuple[int, ...]
+) -> tuple[Any, Any]:
+    """Return vectors of each point's nearest centre in a list, and its squared distance."""
+    n_features, stride = len(unroll) or blocks.shape[1], lists.ids.shape[1]
+    start, listed = block * n_features * BLOCK, level * stride
+    columns = listed * n_features
+    best = filled(load_block(blocks, start), np.inf)
+    nearest = filled(best, peek(lists.ids, listed))
+    for slot in range(peek(lists.counts, level)):
+        step = load_block(blocks, start) - peek(lists.candidates, columns + slot)
+        distance = step * step
+        for feature in range(1, n_features):
+            coordinate = peek(lists.candidates, columns + feature * stride + slot)
+            step = load_block(blocks, start + feature * BLOCK) - coordinate
+            distance = distance + step * step
+        nearest = select(distance < best, peek(lists.ids, listed + slot), nearest)
+        best = minimum(distance, best)
+    return nearest, best
+
+
+@subroutine
+def _sum_by_point(
+    tree: Tree, block: int, out: _Output, own_sums: int, unroll: tuple[int, ...]
+) -> None:
+    """Add a block's points, one by one, to their centres' sums."""
+    n_features, sums = len(unroll) or tree.blocks.shape[1], out.sums
+    start = block * n_features * BLOCK
+    for lane in range(BLOCK):
+        row = own_sums + peek(out.labels, block * BLOCK + lane) * (n_features + 1)
+        weight = np.float64(peek(tree.weights, block * BLOCK + lane))
+        for feature in range(n_features):
+            moment = weight * peek(tree.blocks, start + feature * BLOCK + lane)
+            poke(sums, row + feature, peek(sums, row + feature) + moment)
+        poke(sums, row + n_features, peek(sums, row + n_features) + weight)
+
+
+@subroutine
+def _sum_by_center(
+    tree: Tree,
+    block: int,
+    nearest: Any,
+    level: int,
+    lists: _Lists,
+    sums: np.ndarray,
+    own_sums: int,
+    unroll: tuple[int, ...],
+) -> None:
+    """Add to each listed centre's sums its points in a block, across the lanes."""
+    n_features = len(unroll) or tree.blocks.shape[1]
+    start, weights = block * n_features * BLOCK, load_block(tree.weights, block * BLOCK)
+    for slot in range(peek(lists.counts, level)):
+        label = peek(lists.ids, level * lists.ids.shape[1] + slot)
+        members = nearest == label
+        # For colours, adding zeros is cheaper than a mispredicted branch.
+        if len(unroll) or bits(members):
+            share, row = (
+                select(members, weights, 0),
+                own_sums + label * (n_features + 1),
+            )
+            for feature in range(n_features):
+                moment = total(share * load_block(tree.blocks, start + feature * BLOCK))
+                poke(sums, row + feature, peek(sums, row + feature) + moment)
+            poke(sums, row + n_features, peek(sums, row + n_features) + total(share))
+
+
+@subroutine
 def _prune(
     boxes: np.ndarray,
     box: int,
     level: int,
-    candidates: np.ndarray,
-    ids: np.ndarray,
-    counts: np.ndarray,
-    to_middle: np.ndarray,
+    lists: _Lists,
     margin: float,
     unroll: tuple[int, ...],
 ) -> None:
@@ -299,12 +326,14 @@ def _prune(
     With `a` the centre nearest the box's middle `m`, and `h` its half-widths, `z` loses
     everywhere in the box if |z - m|^2 - |a - m|^2 > 2 sum(h |z - a|).
     """
+    candidates, ids, counts, to_middle = lists
     n_features = len(unroll) or boxes.shape[2]
     stride = ids.shape[1]
     source, target = (level + 1) * n_features * stride, level * n_features * stride
     middle, half = box * 2 * n_features, (box * 2 + 1) * n_features
     count = peek(counts, level + 1)
 
+    # Find `a`, the anchor.
     closest = filled(load_group(candidates, source), np.inf)
     zero = filled(closest, 0)
     anchors = zero
@@ -322,6 +351,7 @@ def _prune(
     store(ids, level * stride, anchors)
     anchor = source + peek(ids, level * stride + lane) + lane
 
+    # Test every centre against it, and copy the survivors down.
     limit = filled(closest, least)
     for feature in range(n_features):
         limit = limit + margin * peek(boxes, half + feature) * peek(

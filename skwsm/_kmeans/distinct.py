@@ -1,17 +1,9 @@
-"""From a data matrix to weighted points, spotting 8-bit pixels stored as floats."""
+"""From a data matrix to weighted points."""
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from .._histogram.bitmap import MAX_CHANNELS
-from .._histogram.histogram import Histogram
-from .._runtime.kernels import frozen, kernel
-from .._runtime.simd import peek, poke
-from .points import Points
-
-_LEVELS = np.arange(256)
-# Rows tried first, so that other data is turned away without a full pass.
-_PROBE_ROWS = 256
+from .._histogram.codes import tabulate
+from .points import Points, working_dtype
 
 
 def distinct_points(
@@ -27,60 +19,11 @@ def distinct_points(
     ), histogram.ranks()
 
 
-def tabulate(
-    X: np.ndarray, weights: np.ndarray | None, n_threads: int
-) -> tuple[Histogram, np.ndarray]:
-    """Return a histogram of `X`, perhaps of its 8-bit codes, and its distinct rows."""
-    if X.dtype.kind == "f" and X.shape[1] <= MAX_CHANNELS:
-        levels = _LEVELS.astype(X.dtype)
-        top = X.dtype.type(255)
-        # Dividing by 255 and multiplying by its inverse differ in the last bit.
-        for values, scale in (
-            (levels, 1),
-            (levels / top, 255),
-            (levels * (1 / top), 255),
-        ):
-            codes = _as_codes(X, values, X.dtype.type(scale))
-            if codes is not None:
-                histogram = Histogram(codes, weights, n_threads)
-                return histogram, values.take(histogram.rows)
-    histogram = Histogram(X, weights, n_threads)
-    return histogram, histogram.rows
-
-
-def working_dtype(preferred: DTypeLike, *arrays: np.ndarray) -> np.dtype:
-    """Return `preferred`, or float64 if only that can hold the squared distances."""
-    largest = max(max(float(array.max()), -float(array.min())) for array in arrays)
-    for dtype in np.dtype(preferred), np.dtype(np.float64):
-        limits = np.finfo(dtype)
-        # Leaves room for the sums over features and points.
-        ceiling = float(limits.max) ** 0.5 * float(limits.eps) ** 0.5 / 16
-        floor = float(limits.tiny) ** 0.5 / float(limits.eps)
-        if largest <= ceiling and (dtype == np.float64 or not 0 < largest < floor):
-            return dtype
-    raise ValueError(
-        f"Values as large as {largest:.3g} overflow when squared; scale the data down."
-    )
-
-
-def _as_codes(
-    X: np.ndarray, values: np.ndarray, scale: np.floating
-) -> np.ndarray | None:
-    """Return uint8 codes such that `values[codes]` is exactly `X`, if there are any."""
-    for rows in X[:: max(1, len(X) // _PROBE_ROWS)], X:
-        codes = np.empty(rows.shape, np.uint8)
-        if not _encode(frozen(rows), values, scale, codes):
-            return None
-    return codes
-
-
-@kernel
-def _encode(
-    rows: np.ndarray, values: np.ndarray, scale: float, codes: np.ndarray
-) -> bool:
-    mismatches = 0
-    for place in range(rows.size):
-        code = np.int32(min(max(peek(rows, place) * scale + 0.5, 0.0), 255.0))
-        poke(codes, place, code)
-        mismatches += peek(values, code) != peek(rows, place)
-    return mismatches == 0
+def drop_weightless(
+    X: np.ndarray, weights: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return the rows whose weight is positive, and their weights."""
+    if weights is None or weights.all():
+        return X, weights
+    counts = weights > 0
+    return X[counts], weights[counts]

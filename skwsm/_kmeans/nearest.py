@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._histogram.codes import tabulate
 from .assignment import assign
-from .distinct import tabulate, working_dtype
-from .points import Points
+from .points import Points, working_dtype
 
 # Sorting rows into compact blocks pays when there are many centres to prune, and few
 # enough features for boxes to be tight.

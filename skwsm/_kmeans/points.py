@@ -3,6 +3,7 @@
 from functools import cached_property
 from itertools import accumulate
 from math import frexp
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -10,7 +11,6 @@ from numpy.typing import DTypeLike
 from .._runtime.kernels import frozen, kernel, unrolled
 from .._runtime.simd import (
     BLOCK,
-    FAN_OUT_BITS,
     highest,
     load_block,
     lowest,
@@ -21,8 +21,33 @@ from .._runtime.simd import (
 )
 from .._runtime.threads import run_spans
 
+FAN_OUT_BITS = 3  # each box of the tree holds 2**3 boxes of the level below
 # Fewer blocks than this are laid out before a second thread would have woken.
 _BLOCKS_PER_THREAD = 4096
+
+
+def working_dtype(preferred: DTypeLike, *arrays: np.ndarray) -> np.dtype:
+    """Return `preferred`, or float64 if only that can hold the squared distances."""
+    largest = max(max(float(array.max()), -float(array.min())) for array in arrays)
+    for dtype in np.dtype(preferred), np.dtype(np.float64):
+        limits = np.finfo(dtype)
+        # Leaves room for the sums over features and points.
+        ceiling = float(limits.max) ** 0.5 * float(limits.eps) ** 0.5 / 16
+        floor = float(limits.tiny) ** 0.5 / float(limits.eps)
+        if largest <= ceiling and (dtype == np.float64 or not 0 < largest < floor):
+            return dtype
+    raise ValueError(
+        f"Values as large as {largest:.3g} overflow when squared; scale the data down."
+    )
+
+
+class Tree(NamedTuple):
+    """The arrays of `Points`, as a kernel takes them."""
+
+    blocks: np.ndarray
+    weights: np.ndarray
+    boxes: np.ndarray
+    level_starts: np.ndarray
 
 
 class Points:
@@ -65,6 +90,8 @@ class Points:
         self.blocks = np.empty((n_blocks, self.n_features, BLOCK), dtype)
         self.block_weights = np.empty(n_blocks * BLOCK, dtype)
         self.boxes = np.empty((self.level_starts[-1], 2, self.n_features), dtype)
+
+        self.tree = Tree(self.blocks, self.block_weights, self.boxes, self.level_starts)
 
         source = (
             frozen(rows),

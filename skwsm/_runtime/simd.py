@@ -25,7 +25,6 @@ class Operation:
 
 BLOCK = 32  # points that share one list of candidate centres
 GROUP = 8  # centres tested at once
-FAN_OUT_BITS = 3  # each box of the tree holds 2**3 boxes of the level below
 LIST_LENGTH = 16  # entries that a dither chooses among
 
 # (array, offset): a vector of floats

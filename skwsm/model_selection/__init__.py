@@ -18,8 +18,8 @@ from sklearn.utils import check_array, check_scalar
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from .._checks.arguments import check_integer, check_n_jobs
-from .._checks.rows import ROW_DTYPES, check_stopping, check_weights, drop_weightless
-from .._kmeans.distinct import distinct_points
+from .._checks.rows import ROW_DTYPES, check_stopping, check_weights
+from .._kmeans.distinct import distinct_points, drop_weightless
 from .._runtime.threads import count_threads
 from .._seeding.curve import sse_curve
 from ._description_length import bits_per_row

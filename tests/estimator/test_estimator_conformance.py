@@ -142,3 +142,10 @@ def test_bad_parameters_are_named(name, value):
 def test_pointless_restarts_warn(init):
     with pytest.warns(RuntimeWarning, match="n_init=3 runs once"):
         WeightedSortMeans(init=init, n_init=3).fit(X)
+
+
+@both_estimators
+def test_errors_about_arguments_do_not_name_the_private_base(cls):
+    for call in cls, cls().fit, cls().fit_predict, cls().predict, cls().score:
+        with pytest.raises(TypeError, match=r"^\w+\(\) got an unexpected keyword"):
+            call(copy_x=True)

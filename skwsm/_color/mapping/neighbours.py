@@ -25,17 +25,17 @@ class Shades(NamedTuple):
     lists: np.ndarray
 
 
-class Neighbours:
-    """A palette on a scale where black to white is 1, with lists of its entries.
+class EntryLists(NamedTuple):
+    """A palette, and lists of the entries near each of its entries."""
 
-    Attributes
-    ----------
-    centers : ndarray of shape (n_entries, CHANNELS)
-    ids : ndarray of shape (n_lists, LIST_LENGTH)
-        Each list's entries, nearest first; `table` has their coordinates by channel.
-    reach : ndarray of shape (n_lists,)
-        The largest squared error that a colour of each list may carry.
-    """
+    centers: np.ndarray  # (n_entries, CHANNELS)
+    ids: np.ndarray  # (n_lists, LIST_LENGTH): each list's entries, nearest first
+    table: np.ndarray  # (n_lists, CHANNELS, LIST_LENGTH): their coordinates
+    reach: np.ndarray  # the largest squared error that a colour of each list may carry
+
+
+class Neighbours:
+    """A palette's `lists`, on a scale where black to white is 1."""
 
     def __init__(self, space: Space, palette: np.ndarray) -> None:
         self.n_channels = palette.shape[1]
@@ -50,21 +50,23 @@ class Neighbours:
         if palette.dtype != np.uint8:
             extent = np.ptp(centers.astype(np.float64), axis=0)
             self._unit = float(np.linalg.norm(extent)) or self._unit
-        self.centers = self._padded(centers)
-        self.ids, self.reach = _closest(self.centers, np.arange(len(palette)))
-        opaque = is_opaque(palette)
+        centers, opaque = self._padded(centers), is_opaque(palette)
+        ids, reach = _closest(centers, np.arange(len(palette)))
         if opaque.any() and not opaque.all():
             # Opaque pixels get a second set of lists, of opaque entries only.
-            ids, reach = _closest(self.centers, np.flatnonzero(opaque))
-            self.ids = np.concatenate([self.ids, ids])
-            self.reach = np.concatenate([self.reach, reach])
-        self.table = frozen(self.centers[self.ids].transpose(0, 2, 1))
+            more_ids, more_reach = _closest(centers, np.flatnonzero(opaque))
+            ids, reach = (
+                np.concatenate([ids, more_ids]),
+                np.concatenate([reach, more_reach]),
+            )
+        table = centers[ids].transpose(0, 2, 1)
+        self.lists = EntryLists(*map(frozen, (centers, ids, table, reach)))
 
     def shades(self, match: Match) -> Shades:
         """Bring matched colours to this scale."""
-        lists = match.labels
-        if len(self.ids) > len(self.centers):
-            lists = (lists + len(self.centers) * match.placed.opaque).astype(np.int32)
+        lists, n_entries = match.labels, len(self.lists.centers)
+        if len(self.lists.ids) > n_entries:
+            lists = (lists + n_entries * match.placed.opaque).astype(np.int32)
         return Shades(self._padded(match.placed.coordinates), lists)
 
     def _padded(self, coordinates: np.ndarray) -> np.ndarray:

@@ -37,7 +37,9 @@ class Pattern:
     ) -> None:
         self._pairs = np.column_stack([labels, labels])
         self._shares = np.empty(len(labels), np.float32)
-        _find_partners(*shades, near.ids, near.table, self._pairs, self._shares)
+        _find_partners(
+            *shades, near.lists.ids, near.lists.table, self._pairs, self._shares
+        )
         self._shares *= strength
         self._thresholds = np.roll(_bayer(), (-corner[0], -corner[1]), axis=(0, 1))
 

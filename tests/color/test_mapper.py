@@ -1,0 +1,37 @@
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from oracles import brute_nearest
+
+from skwsm._color import counting
+from skwsm._color.counting import add_counts, count_colors
+from skwsm._color.mapping.mapper import Mapper
+from skwsm._color.options import Options
+from skwsm._color.pipeline import quantize_frames, quantize_pixels
+
+
+def test_one_mapper_serves_frames_of_any_size_and_channels(photo):
+    palette = photo[40, :50]
+    mapper = pickle.loads(pickle.dumps(Mapper(palette, Options())))
+    opaque = np.dstack([photo, np.full(photo.shape[:2], 255, np.uint8)])
+    for frame in photo, photo[:7, 3:], photo[..., :1], opaque:
+        colors = np.broadcast_to(frame[..., :3], (*frame.shape[:2], 3)).reshape(-1, 3)
+        assert_array_equal(mapper(frame).ravel(), brute_nearest(colors, palette))
+
+
+@pytest.mark.parametrize("dither", [None, "ordered", "floyd-steinberg"])
+def test_frames_counted_one_by_one_equal_their_stack(photo, dither):
+    stack, options = photo.reshape(4, 32, 128, 3), Options(dither=dither)
+    found = quantize_frames(list(stack), 32, options)
+    for part, expected in zip(found, quantize_pixels(stack, 32, options), strict=True):
+        assert_array_equal(part, expected)
+
+
+def test_counts_add_up_alike_however_often_they_are_merged(photo, monkeypatch):
+    monkeypatch.setattr(counting, "_MIN_COLORS_TO_MERGE", 1)
+    found = add_counts(count_colors(row, Options()) for row in photo)
+    expected = count_colors(photo, Options())
+    assert_array_equal(found.colors, expected.colors)
+    assert_array_equal(found.weights, expected.weights)
