@@ -5,12 +5,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._color.axes import channels_last
-from ._color.counting import Counts, count_colors
-from ._color.options import Options, changed_options
-from ._color.pipeline import dominant_colors, quantize_pixels
+from ._checks.arguments import check_integer
+from ._checks.doubts import warn
+from ._color.counting import Counts, count_data
+from ._color.images import (
+    channels_last,
+    fill_gaps,
+    find_gaps,
+    is_lazy,
+    leaving_out,
+    look_up,
+    masked_indices,
+)
+from ._color.options import MAX_COLORS, Options, changed_options
+from ._color.pipeline import dominant_colors, like_image, quantize_pixels
+from ._color.scale import has_alpha
 from ._color.swatches import swatches
-from ._color_histogram import ColorHistogram
+from ._color_histogram import ColorHistogram, with_reading
 
 
 class IndexedImage(NamedTuple):
@@ -20,7 +31,9 @@ class IndexedImage(NamedTuple):
     palette: np.ndarray
 
     def _repr_html_(self) -> str | None:
-        counts = np.bincount(self.indices.ravel(), minlength=len(self.palette))
+        counts = np.bincount(
+            np.ma.compressed(self.indices), minlength=len(self.palette)
+        )
         return swatches(self.palette, counts / counts.sum())
 
 
@@ -34,27 +47,55 @@ class Palette(NamedTuple):
         return swatches(self.colors, self.shares)
 
 
-def _options(given: dict[str, Any]) -> Options:
+def _options(given: dict[str, Any], image: Any) -> Options:
     unknown = given.keys() - Options.__dataclass_fields__.keys()
     if unknown:
         known = ", ".join(Options.__dataclass_fields__)
         raise TypeError(f"Unknown option {min(unknown)!r}; the options are {known}.")
+    for name in "weights", "mask":
+        # xarray's axes go by name, and need not be in the image's order.
+        own = getattr(given.get(name), "dims", ())
+        order = [dim for dim in getattr(image, "dims", ()) if dim in own]
+        if own and len(order) == len(own):
+            given = given | {name: given[name].transpose(*order)}
     return Options(**given)
 
 
-def _is_dask(image: object) -> bool:
-    return hasattr(image, "__dask_graph__")
+def _most_entries(n_colors: int, options: Options) -> int:
+    """Return `n_colors`; a given palette has no need of it, and may grow to the limit."""
+    check_integer("n_colors", n_colors, 1, MAX_COLORS)
+    return n_colors if options.palette is None else MAX_COLORS
 
 
-def _index(
-    image: ArrayLike, n_colors: int, channel_axis: int | None, options: dict[str, Any]
-) -> tuple[Any, np.ndarray]:
-    pixels = channels_last(image, channel_axis, lazy=_is_dask(image))
-    if _is_dask(image):
+def _doubt_alpha(pixels: Any, palette: np.ndarray, options: Options) -> None:
+    """Warn of an image that came out wholly clear, although it has colours."""
+    if (
+        options.alpha is None
+        and has_alpha(pixels)
+        and not palette.any()
+        and pixels.any()
+    ):
+        warn(
+            f"The last of {pixels.shape[-1]} channels is read as alpha, and is zero throughout; "
+            "pass alpha=False if it is a plain band, or alpha=True to confirm."
+        )
+
+
+def _index(pixels: Any, n_colors: int, options: Options) -> tuple[Any, np.ndarray]:
+    n_colors = _most_entries(n_colors, options)
+    if is_lazy(pixels):
         from ._blocks.arrays import quantize_blocks  # Dask is optional
 
-        return quantize_blocks(pixels, n_colors, _options(options))
-    return quantize_pixels(pixels, n_colors, _options(options))
+        indices, palette = quantize_blocks(pixels, n_colors, options)
+    else:
+        gaps = find_gaps(pixels, options)
+        if gaps is not None and options.palette is None:
+            options = leaving_out(gaps, options)
+        pixels = fill_gaps(pixels, gaps)
+        indices, palette = quantize_pixels(pixels, n_colors, options)
+        indices = masked_indices(indices, gaps)
+    _doubt_alpha(pixels, palette, options)
+    return indices, palette
 
 
 def _in_callers_shape(palette: np.ndarray, channel_axis: int | None) -> np.ndarray:
@@ -73,8 +114,8 @@ def quantize(
     Parameters
     ----------
     image : array_like
-        Any number of spatial axes. Of two or four channels, the last is alpha.
-        Integers span their dtype's range and floats 0 to 1. A Dask array gives a lazy one.
+        Any number of spatial axes. A Dask array gives a lazy one. Pixels that are masked,
+        or are NaN and have no weight, shape nothing and come back as they were.
     n_colors : int, default 256
         From 1 to 4096.
     channel_axis : int or None, default -1
@@ -93,6 +134,7 @@ def quantize(
         From 0 to 1.
     palette : sequence of hex strings or tuples, optional
         Map to these colours, kept whole and in order. Tuples use the image's scale.
+        A clear entry follows them if the image needs one.
     fixed_colors : sequence of hex strings or tuples, optional
         The palette's first entries, counted in `n_colors`.
     weights, mask : array_like, optional
@@ -101,6 +143,12 @@ def quantize(
         Use the fewest colours that reach this `skwsm.metrics.psnr` before dithering.
     n_jobs : int, optional
         Threads, all by default. Never changes the result.
+    alpha : bool, optional
+        Of two or four channels, the last is alpha, unless this is False.
+    data_range : float, optional
+        The value of white and of full opacity: by default the dtype's largest, or 1 for floats.
+    background : hex string or tuple, optional
+        A colour to flatten transparency onto first.
 
     Returns
     -------
@@ -115,20 +163,19 @@ def quantize(
     >>> len(np.unique(poster.reshape(-1, 3), axis=0))
     16
     """
-    indices, palette = _index(image, n_colors, channel_axis, options)
-    if palette.shape[1] != (
-        1 if channel_axis is None else np.shape(image)[channel_axis]
-    ):
+    pixels = channels_last(image, channel_axis, lazy=True)
+    indices, palette = _index(pixels, n_colors, _options(options, image))
+    if palette.shape[1] != pixels.shape[-1]:
         raise ValueError(
-            "palette or fixed_colors has colour or alpha that this image has no channels for; "
-            "convert the image to RGB or RGBA, or use quantize_indexed."
+            "palette, fixed_colors or background has colour or alpha that this image has no "
+            "channels for; convert the image to RGB or RGBA, or use quantize_indexed."
         )
-    if _is_dask(indices):
-        from ._blocks.arrays import look_up
+    if is_lazy(pixels):
+        from ._blocks.arrays import look_up_blocks
 
-        result = look_up(palette, indices)
+        result = look_up_blocks(indices, pixels, palette)
     else:
-        result = palette.take(indices, axis=0)
+        result = look_up(indices, pixels, palette)
     return (
         result[..., 0]
         if channel_axis is None
@@ -165,7 +212,8 @@ def quantize_indexed(
     >>> palette[indices].shape
     (512, 512, 3)
     """
-    indices, palette = _index(image, n_colors, channel_axis, options)
+    pixels = channels_last(image, channel_axis, lazy=True)
+    indices, palette = _index(pixels, n_colors, _options(options, image))
     return IndexedImage(indices, _in_callers_shape(palette, channel_axis))
 
 
@@ -198,7 +246,9 @@ def extract_palette(
     >>> skwsm.extract_palette([[[0, 0, 0], [255, 0, 0], [255, 0, 0], [255, 0, 0]]]).shares
     array([0.75, 0.25])
     """
-    settings = _options(options)
+    if isinstance(image, ColorHistogram):
+        options = with_reading(image, options)
+    settings = _options(options, image)
     refused = dict.fromkeys(
         ("dither", "dither_strength"), "a palette has no pixels to dither"
     )
@@ -209,14 +259,16 @@ def extract_palette(
     if isinstance(image, ColorHistogram):
         if not len(image):
             raise ValueError("The histogram is empty; add an image first.")
-        counts, dtype = Counts(image.colors, image.counts), image.colors.dtype
-    elif _is_dask(image):
+        pixels, counts = image.colors, Counts(image.colors, image.counts)
+    elif is_lazy(pixels := channels_last(image, channel_axis, lazy=True)):
         from ._blocks.arrays import count_blocks
 
-        counts = count_blocks(channels_last(image, channel_axis, lazy=True), settings)
-        dtype = counts.colors.dtype
+        counts = count_blocks(pixels, settings)
     else:
-        pixels = channels_last(image, channel_axis)
-        counts, dtype = count_colors(pixels, settings), pixels.dtype
-    colors, shares = dominant_colors(counts, n_colors, settings)
-    return Palette(_in_callers_shape(colors.astype(dtype), channel_axis), shares)
+        counts = count_data(pixels, settings)
+    colors, shares = dominant_colors(
+        counts, _most_entries(n_colors, settings), settings
+    )
+    _doubt_alpha(pixels, colors, settings)
+    colors = like_image(colors, pixels, settings)
+    return Palette(_in_callers_shape(colors, channel_axis), shares)

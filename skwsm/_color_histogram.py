@@ -1,11 +1,16 @@
 """A histogram that adds up over images, for one palette across many."""
 
+from collections.abc import Mapping
+from copy import copy
+from types import MappingProxyType
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._color.axes import channels_last
-from ._color.counting import NO_COUNTS, Counts, add_counts, count_colors
-from ._color.options import Options
+from ._color.counting import NO_COUNTS, Counts, add_counts, count_data
+from ._color.images import channels_last
+from ._color.options import Options, changed_options
 from ._runtime.kernels import frozen
 
 
@@ -13,6 +18,11 @@ class ColorHistogram:
     """The distinct colours of any number of images, with their counts.
 
     A palette fitted to it equals one fitted to all the pixels, in any order.
+
+    Parameters
+    ----------
+    alpha, data_range : optional
+        As in `skwsm.quantize`. They hold for every image, and for `extract_palette`.
 
     Examples
     --------
@@ -23,9 +33,15 @@ class ColorHistogram:
     (5, 3)
     """
 
-    def __init__(self) -> None:
+    # The options that say how to read the colours. Older pickles have none.
+    _reading: Mapping[str, Any] = MappingProxyType({})
+
+    def __init__(
+        self, *, alpha: bool | None = None, data_range: float | None = None
+    ) -> None:
         # Plain arrays only, since these are what a pickle stores.
         self._colors, self._counts = NO_COUNTS
+        self._reading = changed_options(Options(alpha=alpha, data_range=data_range))
 
     @property
     def colors(self) -> np.ndarray:
@@ -50,6 +66,8 @@ class ColorHistogram:
         channel_axis: int | None = -1,
         weights: ArrayLike | None = None,
         mask: ArrayLike | None = None,
+        alpha: bool | None = None,
+        data_range: float | None = None,
     ) -> "ColorHistogram":
         """Count an image's pixels into this histogram.
 
@@ -59,24 +77,43 @@ class ColorHistogram:
             Of the same dtype as earlier images. Grey, RGB and RGBA may be mixed.
         channel_axis, weights, mask
             As in `skwsm.quantize`.
+        alpha, data_range
+            As for the class, if it was not given them.
 
         Returns
         -------
         ColorHistogram
             This histogram.
         """
-        pixels = channels_last(image, channel_axis)
-        found = count_colors(pixels, Options(weights=weights, mask=mask))
-        counted = found.weights > 0
-        return self._include(found.colors[counted], found.weights[counted])
+        reading = with_reading(self, {"alpha": alpha, "data_range": data_range})
+        options = Options(weights=weights, mask=mask, **reading)
+        colors, counts = count_data(channels_last(image, channel_axis), options)
+        if colors.dtype.char in "?e":  # so that they add to float32 images
+            colors = colors.astype(np.float32)
+        return self._include(Counts(colors[counts > 0], counts[counts > 0]), reading)
 
     def __add__(self, other: "ColorHistogram") -> "ColorHistogram":
         if not isinstance(other, ColorHistogram):
             return NotImplemented
-        result = ColorHistogram()._include(self._colors, self._counts)
-        return result._include(other._colors, other._counts)
+        more = Counts(other._colors, other._counts)
+        return copy(self)._include(more, with_reading(self, other._reading))
 
-    def _include(self, colors: np.ndarray, counts: np.ndarray) -> "ColorHistogram":
-        parts = Counts(self._colors, self._counts), Counts(colors, counts)
-        self._colors, self._counts = add_counts(parts)
+    def _include(self, more: Counts, reading: dict[str, Any]) -> "ColorHistogram":
+        parts = Counts(self._colors, self._counts), more
+        self._colors, self._counts = add_counts(parts, Options(**reading))
+        self._reading = reading
         return self
+
+
+def with_reading(
+    histogram: ColorHistogram, options: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return the options that are set, with those that the histogram was counted under."""
+    given = {name: value for name, value in options.items() if value is not None}
+    for name, value in histogram._reading.items():
+        if given.setdefault(name, value) != value:
+            raise ValueError(
+                f"The histogram was counted with {name}={value}, not {given[name]}; "
+                "use one value throughout."
+            )
+    return given

@@ -93,6 +93,16 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
         self
             The fitted estimator.
         """
+        before = vars(self).copy()
+        try:
+            self._fit(X, sample_weight)
+        except BaseException:
+            # Validation has already recorded the new features, which the old centres lack.
+            self.__dict__ = before
+            raise
+        return self
+
+    def _fit(self, X: ArrayLike, sample_weight: ArrayLike | None) -> None:
         k = check_integer("n_clusters", self.n_clusters, 1)
         stopping = check_stopping(self.max_iter, self.tol)
         n_runs = self._count_runs()
@@ -102,7 +112,7 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
                 f"n_samples={len(rows)} should be >= n_clusters={k}; "
                 "pass more rows or ask for fewer clusters."
             )
-        weights = check_weights(sample_weight, len(rows))
+        weights = check_weights(sample_weight, X, len(rows))
         n_threads = count_threads()
         start = partial(self._start, _as_random_state(self.random_state), n_threads)
         best, n_distinct = cluster_rows(
@@ -113,14 +123,13 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
                 f"X has only {n_distinct} distinct rows of positive weight, fewer "
                 f"than n_clusters={k}, so some centres are unused.",
                 ConvergenceWarning,
-                stacklevel=2,
+                stacklevel=3,
             )
 
         self.labels_ = best.labels
         self.cluster_centers_ = best.centers
         self.inertia_ = float(best.sse)
         self.n_iter_ = int(best.n_iter)
-        return self
 
     @_inherited
     def fit_predict(
@@ -174,15 +183,14 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
             Higher is better. More clusters nearly always score higher; to choose
             their number, see `skwsm.model_selection`.
         """
-        X = self._new_rows(X)
-        weights = check_weights(sample_weight, len(X))
-        _, errors = nearest(X, self.cluster_centers_, count_threads())
+        rows = self._new_rows(X)
+        weights = check_weights(sample_weight, X, len(rows))
+        _, errors = nearest(rows, self.cluster_centers_, count_threads())
         if weights is not None:
             errors = errors * weights
         return -float(errors.sum(dtype=np.float64))
 
     def __sklearn_is_fitted__(self) -> bool:
-        # A fit that fails or is interrupted has already set n_features_in_.
         return hasattr(self, "cluster_centers_")
 
     def __sklearn_tags__(self) -> Any:
@@ -215,7 +223,7 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
                 f"This init gives the same start every time, so n_init={n_runs} "
                 "runs once; for restarts use init='k-means++'.",
                 RuntimeWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
             return 1
         return n_runs
@@ -247,9 +255,12 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
                 f"init gives centres of shape {np.shape(centers)}; "
                 f"they need shape (n_clusters, n_features) = {shape}."
             )
-        return check_array(
-            centers, dtype=np.float64, order="C", copy=True, input_name="init"
-        )
+        centers = check_array(centers, dtype=np.float64, order="C", input_name="init")
+        if not np.isfinite(
+            centers
+        ).all():  # scikit-learn's own check can be switched off
+            raise ValueError("init gives NaN or infinity; the centres must be finite.")
+        return centers
 
 
 class WeightedSortMeans(ClassNamePrefixFeaturesOutMixin, _SortMeansBase):

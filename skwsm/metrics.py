@@ -10,15 +10,24 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._checks.doubts import warn
+from ._color.images import as_array, check_channel_axis, is_masked
+from ._color.scale import OVERSHOOT, has_alpha
+
 __all__ = ["error_image", "mse", "psnr"]
 
 _CHUNK_SIZE = 1 << 16  # values converted to float64 at once; bounds the memory used
-_MAX_CHANNELS = 4
+_BEYOND_UNIT = 16  # integers this large are no rounding of floats from 0 to 1
 _ERROR_GAIN = 4  # the paper's magnification of differences
 
 
 def mse(
-    image: ArrayLike, quantized: ArrayLike, *, channel_axis: int | None = -1
+    image: ArrayLike,
+    quantized: ArrayLike,
+    *,
+    channel_axis: int | None = -1,
+    data_range: float | None = None,
+    alpha: bool = False,
 ) -> float:
     """Return the mean, over pixels, of the squared distance between two images.
 
@@ -26,9 +35,14 @@ def mse(
     ----------
     image, quantized : array_like
         Images of the same shape and on the same scale. Their dtypes may differ;
-        values are never rescaled. Alpha counts as one more channel.
+        values are never rescaled. Pixels masked in either are left out.
     channel_axis : int or None, optional
         The axis that holds the channels, or None for grey images.
+    data_range : float, optional
+        With `alpha`, the value of white and of full opacity; by default as in `psnr`.
+    alpha : bool, default False
+        Take the last of two or four channels as alpha, and average the errors over
+        black and over white, as `target_psnr` does. Otherwise it is one more channel.
 
     Returns
     -------
@@ -41,9 +55,26 @@ def mse(
     12.5
     """
     image, quantized = _as_pair(image, quantized)
-    n_pixels = image.size // _count_channels(image, channel_axis)
-    sums = (np.square(chunk).sum() for chunk in _differences(image, quantized))
-    return math.fsum(sums) / n_pixels
+    if data_range is not None and not 0 < data_range < math.inf:
+        raise ValueError(f"data_range must be positive, not {data_range!r}.")
+    before, after = (_channels_last(each, channel_axis) for each in (image, quantized))
+    n_pixels = before.size // before.shape[-1]
+    if is_masked(before) or is_masked(after):
+        shown = ~(np.ma.getmaskarray(before) | np.ma.getmaskarray(after)).any(axis=-1)
+        before, after, n_pixels = (
+            np.asarray(before)[shown],
+            np.asarray(after)[shown],
+            shown.sum(),
+        )
+        if not n_pixels:
+            raise ValueError("Every pixel is masked; there is nothing to measure.")
+    if alpha and has_alpha(before):
+        errors = _errors_as_shown(
+            before, after, data_range or _white(before, cure="pass data_range")
+        )
+    else:
+        errors = (np.square(a - b).sum() for a, b in _chunks(before, after))
+    return math.fsum(errors) / int(n_pixels)
 
 
 def psnr(
@@ -52,6 +83,7 @@ def psnr(
     *,
     channel_axis: int | None = -1,
     data_range: float | None = None,
+    alpha: bool = False,
 ) -> float:
     """Return the peak signal-to-noise ratio, ``10 log10(data_range**2 / mse)``.
 
@@ -64,7 +96,11 @@ def psnr(
     data_range : float, optional
         The distance from the lowest possible value to the highest. By default
         it follows `image`: 255 for uint8, 65535 for uint16, and 1 for floats from
-        0 to 1. Signed images with negative values span twice the positive range.
+        0 to 1. Signed images with negative values span twice the positive range,
+        bar floats that only ring a little below 0.
+    alpha : bool, default False
+        Take the last of two or four channels as alpha, and average the errors over
+        black and over white, as `target_psnr` does. Otherwise it is one more channel.
 
     Returns
     -------
@@ -78,12 +114,11 @@ def psnr(
     >>> round(psnr(black, black + 1), 2)
     43.36
     """
-    image, quantized = _as_pair(image, quantized)
-    error = mse(image, quantized, channel_axis=channel_axis)
-    if data_range is None:
-        data_range = _data_range(image)
-    elif not 0 < data_range < math.inf:
-        raise ValueError(f"data_range must be positive, not {data_range!r}.")
+    image = _as_array("image", image)
+    error = mse(
+        image, quantized, channel_axis=channel_axis, data_range=data_range, alpha=alpha
+    )
+    data_range = data_range or _data_range(image)
     if error == 0:
         return math.inf
     return 20 * math.log10(data_range) - 10 * math.log10(error)
@@ -103,7 +138,8 @@ def error_image(image: ArrayLike, quantized: ArrayLike) -> np.ndarray:
     -------
     ndarray
         An array with the shape and dtype of `image`. White is the dtype's maximum
-        for integers and 1 for floats. An alpha channel is treated like the others.
+        for integers and 1 for floats. An alpha channel is treated like the others, and
+        masked values are white.
 
     Examples
     --------
@@ -114,7 +150,13 @@ def error_image(image: ArrayLike, quantized: ArrayLike) -> np.ndarray:
     white = _white(image, cure="convert both images to uint8, or to floats from 0 to 1")
     shades = np.empty(image.size, image.dtype)
     start = 0
-    for chunk in _differences(image, quantized):
+    if is_masked(image) or is_masked(quantized):
+        hidden = np.ma.getmaskarray(image) | np.ma.getmaskarray(quantized)
+        image, quantized = (
+            np.where(hidden, each.dtype.type(0), each) for each in (image, quantized)
+        )
+    for before, after in _chunks(image, quantized):
+        chunk = before - after
         shade = np.maximum(white - _ERROR_GAIN * np.abs(chunk), 0)
         shades[start : start + len(chunk)] = (
             shade if image.dtype.kind == "f" else np.rint(shade)
@@ -130,6 +172,13 @@ def _as_pair(image: ArrayLike, quantized: ArrayLike) -> tuple[np.ndarray, np.nda
             f"image has shape {image.shape} but quantized has {quantized.shape}; "
             "pass two images of the same size, with the same channels."
         )
+    kinds = image.dtype.kind + quantized.dtype.kind
+    if kinds.count("f") == 1:
+        floats, integers = (image, quantized) if kinds[0] == "f" else (quantized, image)
+        if 0 < floats.max() <= 1 and integers.max() > _BEYOND_UNIT:
+            warn(
+                "One image is in 0 to 1 and the other is not; bring both to one scale."
+            )
     return image, quantized
 
 
@@ -139,7 +188,7 @@ def _as_array(name: str, image: ArrayLike) -> np.ndarray:
             f"{name} is a palette image, whose values are indices; "
             "convert it first, for example with .convert('RGB')."
         )
-    array = np.asarray(image)
+    array = as_array(image)
     if array.dtype.kind not in "buif":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}.")
     if array.size == 0:
@@ -147,41 +196,51 @@ def _as_array(name: str, image: ArrayLike) -> np.ndarray:
     return array
 
 
-def _count_channels(image: np.ndarray, channel_axis: int | None) -> int:
+def _channels_last(image: np.ndarray, channel_axis: int | None) -> np.ndarray:
     if channel_axis is None:
-        return 1
-    if (
-        not -image.ndim <= channel_axis < image.ndim
-        or image.shape[channel_axis] > _MAX_CHANNELS
-    ):
-        raise ValueError(
-            f"channel_axis={channel_axis} does not name an axis of 1 to "
-            f"{_MAX_CHANNELS} channels in shape {image.shape}; "
-            "for grey images pass channel_axis=None."
-        )
-    return image.shape[channel_axis]
+        return image[..., None]
+    # A lone colour is taken as a row of one pixel.
+    check_channel_axis(
+        image.shape if image.ndim > 1 else (1, *image.shape), channel_axis
+    )
+    return np.moveaxis(image, channel_axis, -1)
 
 
-def _differences(image: np.ndarray, quantized: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield `image - quantized` as flat float64 chunks, in C order."""
-    chunks = np.nditer(
-        [image, quantized],
+def _chunks(*arrays: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+    """Yield the arrays side by side as flat float64 chunks, in C order."""
+    for chunks in np.nditer(
+        arrays,
         flags=["external_loop", "buffered"],
-        op_dtypes=[np.float64, np.float64],
+        op_dtypes=[np.float64] * len(arrays),
         order="C",
         casting="same_kind",
         buffersize=_CHUNK_SIZE,
-    )
-    for before, after in chunks:
-        if not (np.isfinite(before).all() and np.isfinite(after).all()):
-            raise ValueError("The images hold NaN or infinity; replace those values.")
-        yield before - after
+    ):
+        if not all(np.isfinite(chunk).all() for chunk in chunks):
+            raise ValueError(
+                "The images hold NaN or infinity; leave those out with np.ma.masked_invalid."
+            )
+        yield chunks
+
+
+def _errors_as_shown(
+    before: np.ndarray, after: np.ndarray, white: float
+) -> Iterator[float]:
+    """Yield parts of the total squared error, averaged over black and over white."""
+    for tone in range(before.shape[-1] - 1):
+        channels = (
+            each[..., channel] for each in (before, after) for channel in (tone, -1)
+        )
+        for old, old_alpha, new, new_alpha in _chunks(*channels):
+            over_black = (old * old_alpha - new * new_alpha) / white
+            over_white = over_black + new_alpha - old_alpha
+            yield (np.square(over_black) + np.square(over_white)).sum() / 2
 
 
 def _white(image: np.ndarray, *, cure: str) -> float:
     """Return the value of full intensity, where the dtype and values settle it."""
     if image.dtype.kind in "bf":
-        if image.min() < -1 or image.max() > 1:
+        if image.min() < -1 - OVERSHOOT or image.max() > 1 + OVERSHOOT:
             raise ValueError(f"image holds floats beyond -1 to 1; {cure}.")
         return 1.0
     # Wider signed integers are what lists and arithmetic give, on any scale.
@@ -192,6 +251,6 @@ def _white(image: np.ndarray, *, cure: str) -> float:
 
 def _data_range(image: np.ndarray) -> float:
     white = _white(image, cure="pass data_range")
-    if image.dtype.kind in "bu" or image.min() >= 0:
+    if image.min() >= (-OVERSHOOT if image.dtype.kind == "f" else 0):
         return white
     return 2 * white if image.dtype.kind == "f" else 2 * white + 1

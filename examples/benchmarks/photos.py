@@ -51,7 +51,9 @@ def stages(image, n_threads):
     found = stage("histogram", lambda: Histogram(pixels, None, n_threads))
     data = stage(
         "blocks",
-        lambda: PlacedColors(found.rows, found.weights, found.keys, "srgb", n_threads),
+        lambda: PlacedColors(
+            found.rows, found.weights, found.keys, WSM(n_jobs=n_threads)
+        ),
     )
     seeds = stage("seeding", lambda: divisive(data.points, 256, n_threads))
     centers = stage(

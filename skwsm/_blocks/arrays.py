@@ -8,17 +8,19 @@ import dask.array as da
 import numpy as np
 from dask import delayed
 
-from .._color.channels import check_one_a_pixel
-from .._color.counting import NO_COUNTS, Counts, count_colors, survey
+from .._color.counting import NO_COUNTS, Counts, count_data, survey
+from .._color.images import fill_gaps, find_gaps, look_up, masked_indices
 from .._color.mapping.mapper import Mapper
 from .._color.options import Options
-from .._color.pipeline import fit_mapper
+from .._color.pipeline import fit_mapper, like_image
+from .._color.scale import has_alpha
+from .._color.weights import check_one_a_pixel
 from .tree import bounded, merge_in_tree
 
 _Count = Callable[[np.ndarray, Options], Counts]
 
 
-def count_blocks(pixels: Any, options: Options, count: _Count = count_colors) -> Counts:
+def count_blocks(pixels: Any, options: Options, count: _Count = count_data) -> Counts:
     """Count each block where it lives, and return the sum."""
     pixels = _whole_pixels(pixels)
     columns = [pixels.to_delayed().ravel()]
@@ -50,10 +52,17 @@ def quantize_blocks(
             "dither='floyd-steinberg' would leave seams between blocks; "
             "use dither='ordered', or chunks of whole frames."
         )
-    if options.palette is None:
-        counts = count_blocks(pixels, options)
+    if (
+        options.palette is not None
+        and pixels.dtype == np.uint8
+        and not has_alpha(pixels)
+    ):
+        # No pixel could bear on the palette, so none is computed.
+        counts = survey(np.zeros((1, pixels.shape[-1]), np.uint8), options)
     else:
-        counts = survey(np.zeros((1, pixels.shape[-1]), pixels.dtype), options)
+        counts = count_blocks(
+            pixels, options, count_data if options.palette is None else _survey_data
+        )
     palette = fit_mapper(counts, n_colors, options).palette
     # Dask runs blocks side by side, so each gets one thread unless more are asked for.
     mapper = Mapper(palette, replace(options, n_jobs=options.n_jobs or 1))
@@ -62,23 +71,27 @@ def quantize_blocks(
         if not block.size:
             return np.empty(block.shape[:-1], mapper.dtype)
         *_, row, column, _ = 0, *(start for start, _ in block_info[0]["array-location"])
-        return mapper(block, (row, column))
+        gaps = find_gaps(block, None)  # counting has refused any NaN that has weight
+        return masked_indices(mapper(fill_gaps(block, gaps), (row, column)), gaps)
 
     channel_axis = pixels.ndim - 1
     meta = np.empty((0,) * channel_axis, mapper.dtype)
     indices = pixels.map_blocks(
         map_block, drop_axis=channel_axis, dtype=mapper.dtype, meta=meta
     )
-    return indices, palette.astype(pixels.dtype)
+    return indices, like_image(palette, pixels, options)
 
 
-def look_up(palette: np.ndarray, indices: Any) -> Any:
-    """Return `palette[indices]`, lazily."""
-    return indices.map_blocks(
-        lambda block: palette.take(block, axis=0),
-        new_axis=indices.ndim,
-        chunks=(*indices.chunks, palette.shape[1:]),
+def look_up_blocks(indices: Any, pixels: Any, palette: np.ndarray) -> Any:
+    """Return what `look_up` does, lazily."""
+    pixels = _whole_pixels(pixels)
+    return da.map_blocks(
+        lambda own, block: look_up(own[..., 0], block, palette),
+        indices[..., None],
+        pixels,
+        chunks=pixels.chunks,
         dtype=palette.dtype,
+        meta=np.empty((0,) * pixels.ndim, palette.dtype),
     )
 
 
@@ -97,3 +110,12 @@ def _count_block(
         return NO_COUNTS
     weights, mask = (None if part is None else part[..., 0] for part in (weights, mask))
     return bounded(count(pixels, replace(options, weights=weights, mask=mask)))
+
+
+def _survey_data(pixels: np.ndarray, options: Options) -> Counts:
+    gaps = find_gaps(pixels, options)
+    return (
+        NO_COUNTS
+        if gaps is not None and gaps.all()
+        else survey(fill_gaps(pixels, gaps), options)
+    )

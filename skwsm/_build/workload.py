@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import extract_palette, quantize, quantize_indexed
 from .._color.error import shown_error
-from .._color.spaces import full_scale
+from .._color.scale import full_scale
 from .._color_histogram import ColorHistogram
 from .._kmeans.distinct import distinct_points
 from .._kmeans.nearest import nearest

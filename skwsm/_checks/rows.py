@@ -13,19 +13,36 @@ from .arguments import check_integer
 ROW_DTYPES = [np.float64, np.float32, np.uint8]
 
 
-def check_weights(sample_weight: ArrayLike | None, n_rows: int) -> np.ndarray | None:
-    """Return one float64 weight per row, or None if none were given."""
-    if sample_weight is None:
+def check_weights(
+    sample_weight: ArrayLike | None, X: Any, n_rows: int
+) -> np.ndarray | None:
+    """Return one float64 weight per row of `X` as it was given, or None if all count alike.
+
+    What a masked array hides, in either, counts for nothing.
+    """
+    if sample_weight is None and not np.ma.isMA(X):
         return None
+    if sample_weight is None:
+        sample_weight = 1
     if isinstance(sample_weight, Real):
         sample_weight = np.full(n_rows, sample_weight)
     weights = check_array(
-        sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
+        np.ma.filled(sample_weight, 0) if np.ma.isMA(sample_weight) else sample_weight,
+        ensure_2d=False,
+        dtype=np.float64,
+        input_name="sample_weight",
     )
     if weights.shape != (n_rows,):
         raise ValueError(
             f"sample_weight has shape {weights.shape}; "
             f"it needs one weight per row of X, so shape ({n_rows},)."
+        )
+    if np.ma.isMA(X):
+        weights = weights * ~np.ma.getmaskarray(X).any(axis=1)
+    # scikit-learn's own check can be switched off.
+    if not np.isfinite(weights).all():
+        raise ValueError(
+            "sample_weight holds NaN or infinity; use 0 to leave a row out."
         )
     if weights.min() < 0:
         raise ValueError(

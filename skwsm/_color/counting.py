@@ -7,8 +7,12 @@ import numpy as np
 
 from .._histogram.histogram import Histogram
 from .._runtime.threads import count_threads
-from .channels import common_channels, pixel_rows, pixel_weights, with_channels
+from .channels import common_channels, with_channels
+from .images import fill_gaps, find_gaps, leaving_out
 from .options import Options
+from .rows import pixel_rows
+from .scale import scale_of
+from .weights import pixel_weights
 
 # Small parts wait to be merged until they hold this many colours between them.
 _MIN_COLORS_TO_MERGE = 1 << 20
@@ -26,8 +30,8 @@ NO_COUNTS = Counts(np.empty((0, 3), np.uint8), np.empty(0))
 
 def tabulate_pixels(pixels: np.ndarray, options: Options) -> Histogram:
     """Return the histogram of channels-last pixels, under the options' weights and mask."""
-    rows = pixel_rows(pixels)
-    weights = pixel_weights(options.weights, options.mask, pixels.shape[:-1])
+    rows = pixel_rows(pixels, options)
+    weights = pixel_weights(options, pixels.shape[:-1])
     return Histogram(rows, weights, count_threads(options.n_jobs))
 
 
@@ -37,14 +41,35 @@ def count_colors(pixels: np.ndarray, options: Options) -> Counts:
     return Counts(histogram.rows, histogram.weights)
 
 
+def count_data(pixels: np.ndarray, options: Options) -> Counts:
+    """Return the counts of an image that may have gaps."""
+    gaps = find_gaps(pixels, options)
+    if gaps is None:
+        return count_colors(pixels, options)
+    if gaps.all() and gaps.size:
+        return NO_COUNTS
+    return count_colors(fill_gaps(pixels, gaps), leaving_out(gaps, options))
+
+
 def survey(pixels: np.ndarray, options: Options) -> Counts:
-    """Return as much of the counts as choosing a palette needs: little, if it is given."""
+    """Return the counts; for a given palette, only the extremes of tone and opacity."""
     if options.palette is None:
         return count_colors(pixels, options)
-    return Counts(pixel_rows(pixels)[:1].copy(), np.ones(1))
+    rows = pixel_rows(pixels, options)
+    scale = scale_of(rows, options)
+    extremes = np.zeros((3, rows.shape[1]), rows.dtype)
+    if rows.dtype == np.uint8 and options.data_range is None:
+        extremes[1:] = scale.top  # nothing about 8-bit tones is in doubt
+    else:
+        extremes[0], extremes[1:] = scale.tones(rows).min(), scale.tones(rows).max()
+    if scale.has_alpha(rows):
+        alpha = np.ascontiguousarray(rows[:, -1])
+        soft = alpha[((alpha > 0) & (alpha < scale.top)).argmax()]
+        extremes[:, -1] = alpha.min(), soft, alpha.max()
+    return Counts(extremes, np.ones(len(extremes)))
 
 
-def add_counts(parts: Iterable[Counts]) -> Counts:
+def add_counts(parts: Iterable[Counts], options: Options | None = None) -> Counts:
     """Return the counts of all the parts' pixels, holding few parts at a time."""
     held: list[Counts] = []
     n_waiting = 0
@@ -53,11 +78,11 @@ def add_counts(parts: Iterable[Counts]) -> Counts:
             n_waiting += len(part.colors) * bool(held)
             held.append(part)
             if n_waiting >= max(len(held[0].colors), _MIN_COLORS_TO_MERGE):
-                held, n_waiting = [_merged(held)], 0
-    return _merged(held) if held else NO_COUNTS
+                held, n_waiting = [_merged(held, options or Options())], 0
+    return _merged(held, options or Options()) if held else NO_COUNTS
 
 
-def _merged(parts: list[Counts]) -> Counts:
+def _merged(parts: list[Counts], options: Options) -> Counts:
     if len(parts) == 1:
         return parts[0]
     dtypes = list(dict.fromkeys(part.colors.dtype for part in parts))
@@ -67,8 +92,10 @@ def _merged(parts: list[Counts]) -> Counts:
             "convert the images to one dtype."
         )
     n_channels = common_channels(*(part.colors.shape[1] for part in parts))
+    scale = scale_of(np.empty((0, n_channels), dtypes[0]), options)
+    colors = [with_channels(part.colors, n_channels, scale) for part in parts]
     merged = Histogram(
-        np.concatenate([with_channels(part.colors, n_channels) for part in parts]),
+        np.concatenate(colors),
         np.concatenate([part.weights for part in parts]),
     )
     return Counts(merged.rows, merged.weights)

@@ -5,7 +5,7 @@ import numpy as np
 from .._runtime.kernels import frozen, kernel
 from .._runtime.simd import peek
 from .channels import with_channels
-from .spaces import has_alpha
+from .scale import has_alpha
 
 _TOP = 255
 

@@ -13,7 +13,6 @@ from .._seeding.relaxation import relax
 from .._seeding.swaps import swap_search
 from .options import Options
 from .placed import PlacedColors, entries_in_use
-from .spaces import full_scale, is_opaque
 
 FitCenters = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
 
@@ -38,6 +37,7 @@ _STEPS_AFTER_SWAPS = 20
 # Each share is tried, and the palette with the least error is kept.
 _OPAQUE_SHARES = (0.0, 0.3, 0.7)
 _ALPHA_STEPS = 6
+_MAX_REFILLS = 100  # rounds of moving unused entries; a few nearly always do
 
 
 class Fit(NamedTuple):
@@ -57,7 +57,11 @@ def fit_palette(
 ) -> Fit:
     """Return `fixed`, then fitted entries up to `n_colors`, each distinct and in use."""
     n_free = n_colors - len(fixed)
-    needs_opaque = data.space.alpha and data.opaque.any() and not is_opaque(fixed).any()
+    needs_opaque = (
+        data.space.alpha
+        and data.opaque.any()
+        and not data.space.scale.is_opaque(fixed).any()
+    )
     if n_free < needs_opaque:
         raise ValueError(
             "No entry is left for the opaque pixels; ask for more colours."
@@ -117,7 +121,7 @@ def _finish(data: PlacedColors, centers: np.ndarray, fixed: np.ndarray) -> Fit:
     for share in _OPAQUE_SHARES:
         pinned = opaque > share * total
         pinned[: len(fixed)] = False
-        if not pinned.any() and not is_opaque(fixed).any():
+        if not pinned.any() and not data.space.scale.is_opaque(fixed).any():
             pinned[len(fixed) + opaque[len(fixed) :].argmax()] = True
         if pinned.tobytes() not in fits:
             settled = _settle(data, palette, pinned, len(fixed))
@@ -130,7 +134,7 @@ def _settle(
 ) -> np.ndarray:
     """Take Lloyd steps in which the `pinned` entries are held at full opacity."""
     palette = palette.copy()
-    palette[pinned, -1] = full_scale(palette.dtype)
+    palette[pinned, -1] = data.space.scale.top
     for _ in range(_ALPHA_STEPS):
         centers = data.means(palette)
         centers[pinned, -1] = data.space.black_to_white / 2
@@ -140,16 +144,17 @@ def _settle(
 
 def _fill_unused(data: PlacedColors, palette: np.ndarray, n_fixed: int) -> Fit:
     """Move entries that rounding left unused or doubled onto the worst-served colours."""
-    while True:
+    for rounds_left in reversed(range(_MAX_REFILLS)):
         labels, errors = data.nearest(palette)
         used = entries_in_use(labels, len(palette))
         used[:n_fixed] = True
         if used.all():
             return Fit(palette, labels, errors)
         n_moved = min(np.count_nonzero(~used), np.count_nonzero(errors))
-        if n_moved == 0:
-            return Fit(palette[used], *data.nearest(palette[used]))
+        if not (n_moved and rounds_left):
+            break
         worst = np.argsort(
             -np.where(errors > 0, errors * data.weights, -1), kind="stable"
         )
         palette[np.flatnonzero(~used)[:n_moved]] = data.colors[worst[:n_moved]]
+    return Fit(palette[used], *data.nearest(palette[used]))

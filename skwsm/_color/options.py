@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -14,7 +15,15 @@ COLOR_SPACES = ("srgb", "oklab", "lab")
 DITHERS = ("floyd-steinberg", "ordered")
 MAX_COLORS = 4096
 # The options that still apply once the palette is settled.
-_MAPPING_OPTIONS = ("color_space", "dither", "dither_strength", "n_jobs")
+_MAPPING_OPTIONS = (
+    "color_space",
+    "dither",
+    "dither_strength",
+    "n_jobs",
+    "alpha",
+    "data_range",
+    "background",
+)
 
 _HEX_COLOR = re.compile(r"#?([0-9a-f]{3,4}|[0-9a-f]{6}|[0-9a-f]{8})", re.IGNORECASE)
 
@@ -38,22 +47,18 @@ def _frozen_colors(name: str, colors: Any) -> tuple[str | tuple[float, ...], ...
     cure = "pass a list of hex strings or tuples, like ['#fff', (200, 0, 0)]"
     if isinstance(colors, str | bytes) or not np.iterable(colors):
         raise TypeError(f"{name} is {colors!r}; {cure}.")
-    entries: list[str | tuple[float, ...]] = []
-    for color in colors:
-        try:
-            if isinstance(color, str):
-                parse_hex(color)
-                entries.append(color)
-                continue
-            channels = np.atleast_1d(np.asarray(color, dtype=np.float64))
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"{name} holds {color!r}, which is no colour; {cure}."
-            ) from None
-        if channels.ndim != 1 or not channels.size or not np.isfinite(channels).all():
-            raise ValueError(f"{name} holds {color!r}, which is no colour; {cure}.")
-        entries.append(tuple(channels.tolist()))
-    return tuple(entries)
+    return tuple(_frozen_color(name, color, cure) for color in colors)
+
+
+def _frozen_color(name: str, color: Any, cure: str) -> str | tuple[float, ...]:
+    with suppress(TypeError, ValueError):
+        if isinstance(color, str):
+            parse_hex(color)
+            return color
+        channels = np.atleast_1d(np.asarray(color, dtype=np.float64))
+        if channels.ndim == 1 and channels.size and np.isfinite(channels).all():
+            return tuple(channels.tolist())
+    raise ValueError(f"{name} holds {color!r}, which is no colour; {cure}.")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -72,6 +77,9 @@ class Options:
     mask: Any = None
     target_psnr: float | None = None
     n_jobs: int | None = None
+    alpha: bool | None = None
+    data_range: float | None = None
+    background: str | float | Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         check_choice("effort", self.effort, EFFORTS)
@@ -84,6 +92,7 @@ class Options:
             if getattr(self, name) is not None:
                 check_range(name, getattr(self, name), 0)
         check_n_jobs(self.n_jobs)
+        self._check_scale()
         for name in ("palette", "fixed_colors"):
             if getattr(self, name) is not None:
                 object.__setattr__(
@@ -91,6 +100,27 @@ class Options:
                 )
         if self.palette is not None:
             self._check_given_palette(len(self.palette))
+
+    def _check_scale(self) -> None:
+        if not isinstance(self.alpha, bool | np.bool_ | None):
+            raise TypeError(f"alpha must be True, False or None, not {self.alpha!r}.")
+        if self.data_range is not None:
+            check_range("data_range", self.data_range, 0)
+            if not self.data_range:
+                raise ValueError(
+                    "data_range is the value of white, so it must be positive."
+                )
+        if self.background is not None:
+            if self.alpha is not None and not self.alpha:
+                raise ValueError(
+                    "background shows through alpha, but alpha is False; drop one."
+                )
+            color = _frozen_color(
+                "background",
+                self.background,
+                "pass a hex string or a tuple, like '#fff'",
+            )
+            object.__setattr__(self, "background", color)
 
     def _check_given_palette(self, size: int) -> None:
         if not 1 <= size <= MAX_COLORS:

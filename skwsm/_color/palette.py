@@ -1,18 +1,22 @@
 """From a histogram and the options to a palette: given, fixed, clear and fitted entries."""
 
-import warnings
-
 import numpy as np
 
 from .._checks.arguments import check_integer
+from .._checks.doubts import warn
 from .._histogram.histogram import Histogram
+from .._kmeans.points import tamed
 from .._runtime.threads import count_threads
 from .channels import given_colors, with_channels, working_channels
 from .fitting import Fit, FitCenters, fit_palette
 from .options import MAX_COLORS, Options, changed_options
 from .placed import Match, PlacedColors
-from .spaces import Space, full_scale, has_alpha, is_opaque
+from .scale import Scale, doubt_scale, scale_of
+from .spaces import Space
 
+_ROOM = (
+    256  # entries that any front can hold, whatever count of colours it was asked for
+)
 _BUILT_IN_FIT_OPTIONS = ("effort", "max_num_iter", "tol", "fixed_colors", "target_psnr")
 
 
@@ -29,36 +33,90 @@ def choose_palette(
             raise ValueError(
                 f"{name} does not apply when an estimator fits the palette; drop it."
             )
-    if options.palette is not None:
-        return given_colors("palette", options.palette, histogram.rows), None
-    given = given_colors("fixed_colors", options.fixed_colors, histogram.rows)
-    out_channels, n_channels = given.shape[1], working_channels(histogram.rows, given)
-    colors = with_channels(histogram.rows, n_channels)
-    shown = histogram.weights > 0
+    weights, _ = tamed(histogram.weights)
+    shown = weights > 0
     if not shown.any():
         raise ValueError(
             "weights and mask are zero everywhere; let at least one pixel count."
         )
-    fixed = _fixed_entries(with_channels(given, n_channels), colors, n_colors)
-    if has_alpha(colors):
-        shown &= colors[:, -1] > 0
-    if not shown.any():
-        return with_channels(fixed, out_channels), None
-
-    n_threads, kept, clear_weight = count_threads(options.n_jobs), histogram, 0.0
-    if colors is not histogram.rows or not shown.all():
-        # Tabulated afresh, so that colours left out have no effect, even on the order.
-        kept = Histogram(colors.compress(shown, 0), histogram.weights[shown], n_threads)
-        clear_weight = float(histogram.weights[~shown].sum())
-    data = PlacedColors(
-        kept.rows, kept.weights, kept.keys, options.color_space, n_threads
+    all_count, scale = shown.all(), scale_of(histogram.rows, options)
+    doubt_scale(
+        histogram.rows if all_count else histogram.rows.compress(shown, 0), options
     )
-    fit = _fit(data, n_colors, fixed, options, fit_centers, clear_weight)
-    match = Match(data, fit.labels) if kept is histogram else None
-    return with_channels(fit.palette, out_channels), match
+    if options.palette is not None:
+        given = given_colors("palette", options.palette, histogram.rows, scale)
+        return _with_clear_entry(
+            given, histogram.rows, max(n_colors, _ROOM), scale
+        ), None
+
+    given = given_colors("fixed_colors", options.fixed_colors, histogram.rows, scale)
+    n_channels = working_channels(histogram.rows, given, scale)
+    colors = with_channels(histogram.rows, n_channels, scale)
+    palette = _fixed_entries(
+        with_channels(given, n_channels, scale), colors, n_colors, scale
+    )
+    if scale.has_alpha(colors):
+        shown &= colors[:, -1] > 0
+    match = None
+    if colors is histogram.rows and shown.all():
+        data = PlacedColors(colors, weights, histogram.keys, options)
+        palette, labels, _ = _fit(data, n_colors, palette, options, fit_centers, 0.0)
+        match = Match(data, labels)
+    elif shown.any():
+        # Tabulated afresh, so that colours left out have no effect, even on the order.
+        kept = Histogram(
+            colors.compress(shown, 0), weights[shown], count_threads(options.n_jobs)
+        )
+        data = PlacedColors(kept.rows, kept.weights, kept.keys, options)
+        clear_weight = float(weights[~shown].sum())
+        palette = _fit(
+            data, n_colors, palette, options, fit_centers, clear_weight
+        ).palette
+    if (
+        not all_count
+        and _is_soft(colors[weights == 0], scale)
+        and not _is_soft(palette, scale)
+    ):
+        _warn_of_hard_alpha("weights and mask leave them out of the fit")
+    return with_channels(palette, given.shape[1], scale), match
 
 
-def _fixed_entries(given: np.ndarray, colors: np.ndarray, n_colors: int) -> np.ndarray:
+def _is_soft(colors: np.ndarray, scale: Scale) -> bool:
+    """Tell whether any colour is neither clear nor opaque."""
+    return scale.has_alpha(colors) and bool(
+        ((colors[:, -1] > 0) & ~scale.is_opaque(colors)).any()
+    )
+
+
+def _warn_of_hard_alpha(cause: str) -> None:
+    warn(
+        f"Partly clear pixels become clear or opaque, as {cause}; "
+        "pass background to flatten them onto a colour."
+    )
+
+
+def _with_clear_entry(
+    given: np.ndarray, colors: np.ndarray, room: int, scale: Scale
+) -> np.ndarray:
+    """Return a given palette, followed by a clear entry if the image needs one."""
+    if not scale.has_alpha(colors):
+        return given
+    least = colors[:, -1].min()
+    if least < min(given[:, -1].min(), scale.top) / 2:
+        if len(given) >= room:
+            raise ValueError(
+                f"The image has transparency, but the palette's {len(given)} colours leave no "
+                "room for a clear entry; drop one, or pass background to flatten the image."
+            )
+        given = np.concatenate([given, np.zeros_like(given[:1])])
+    if _is_soft(colors, scale) and not _is_soft(given, scale):
+        _warn_of_hard_alpha("the palette has no partly clear entry")
+    return given
+
+
+def _fixed_entries(
+    given: np.ndarray, colors: np.ndarray, n_colors: int, scale: Scale
+) -> np.ndarray:
     """Return the user's fixed colours, then a clear entry if the image needs one."""
     if len(set(map(tuple, given.tolist()))) < len(given):
         raise ValueError("fixed_colors names a colour twice; list each once.")
@@ -66,11 +124,21 @@ def _fixed_entries(given: np.ndarray, colors: np.ndarray, n_colors: int) -> np.n
         raise ValueError(
             f"fixed_colors has {len(given)} colours; ask for at least that many."
         )
-    if not has_alpha(colors) or colors[:, -1].all() or not given[:, -1].all():
+    if not scale.has_alpha(colors):
         return given
-    if len(given) + is_opaque(colors).any() * (not is_opaque(given).any()) >= n_colors:
+    if colors[:, -1].all() or not given[:, -1].all():
+        if (
+            len(given) == n_colors
+            and _is_soft(colors, scale)
+            and not _is_soft(given, scale)
+        ):
+            _warn_of_hard_alpha("fixed_colors take every entry")
+        return given
+    needs_opaque = scale.is_opaque(colors).any() and not scale.is_opaque(given).any()
+    if len(given) + needs_opaque >= n_colors:
         raise ValueError(
-            "The clear pixels need an entry of their own; ask for more colours."
+            "The clear pixels need an entry of their own; ask for more colours, "
+            "or pass background to flatten the image."
         )
     return np.concatenate([given, np.zeros_like(colors[:1])])
 
@@ -87,25 +155,23 @@ def _fit(
     target = options.target_psnr
     if target is None:
         return fit_palette(data, n_colors, fixed, options, fit_centers)
-    srgb = Space("srgb", data.colors)
+    scale = data.space.scale
+    srgb = Space("srgb", data.colors, scale)
     shown = srgb.coordinates(data.colors).astype(np.float64)
 
     def psnr(fit: Fit) -> float:
         errors = ((shown - srgb.coordinates(fit.palette)[fit.labels]) ** 2).sum(axis=1)
         mse = data.sse(errors) / (data.weights.sum() + clear_weight)
-        return (
-            float(10 * np.log10(full_scale(fixed.dtype) ** 2 / mse)) if mse else np.inf
-        )
+        return float(10 * np.log10(scale.top**2 / mse)) if mse else np.inf
 
     best = fit_palette(data, n_colors, fixed, options, fit_centers)
     if psnr(best) < target:
-        warnings.warn(
+        warn(
             f"{n_colors} colours reach {psnr(best):.1f} dB, short of target_psnr={target}; "
-            "allow more colours or lower the target.",
-            stacklevel=7,
+            "allow more colours or lower the target."
         )
         return best
-    low, high = len(fixed) + (not is_opaque(fixed).any()), n_colors
+    low, high = len(fixed) + (not scale.is_opaque(fixed).any()), n_colors
     while low < high:
         middle = (low + high) // 2
         fit = fit_palette(data, middle, fixed, options, fit_centers)

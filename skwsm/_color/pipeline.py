@@ -5,12 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._histogram.histogram import Histogram
+from .channels import with_channels
 from .counting import Counts, add_counts, survey, tabulate_pixels
 from .fitting import FitCenters
 from .mapping.mapper import Mapper
 from .options import Options
 from .palette import choose_palette
 from .placed import entries_in_use
+from .rows import pixel_rows
+from .scale import has_alpha, scale_of
 
 
 def fit_mapper(
@@ -23,7 +26,9 @@ def fit_mapper(
 
     `fit_centers(rows, weights, k)`, if given, replaces the built-in fit.
     """
-    palette, _ = choose_palette(_tabulated(counts), n_colors, options, fit_centers)
+    palette, _ = choose_palette(
+        _tabulated(counts, options), n_colors, options, fit_centers
+    )
     return Mapper(palette, options)
 
 
@@ -31,7 +36,7 @@ def dominant_colors(
     counts: Counts, n_colors: int, options: Options
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the palette for these counts and each entry's share, the largest first."""
-    histogram = _tabulated(counts)
+    histogram = _tabulated(counts, options)
     palette, match = choose_palette(histogram, n_colors, options)
     match = match or Mapper(palette, options).match(histogram.rows)
     weights = np.bincount(match.labels, histogram.weights, len(palette))
@@ -47,7 +52,16 @@ def quantize_pixels(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return indices and palette for pixels of shape (..., rows, columns, channels)."""
     (indices,), palette = quantize_frames([pixels], n_colors, options, fit_centers)
-    return indices, palette.astype(pixels.dtype, copy=False)
+    return indices, like_image(palette, pixels, options)
+
+
+def like_image(palette: np.ndarray, pixels: np.ndarray, options: Options) -> np.ndarray:
+    """Return a palette in the image's dtype, and with its alpha if that was flattened."""
+    if options.background is not None and has_alpha(pixels) and not has_alpha(palette):
+        palette = with_channels(
+            palette, palette.shape[1] + 1, scale_of(palette, options)
+        )
+    return palette.astype(pixels.dtype, copy=False)
 
 
 def quantize_frames(
@@ -65,7 +79,7 @@ def quantize_frames(
         match = match or mapper.match(histogram.rows)
         indices = [mapper.paint(histogram, match, frames[0].shape[:-1])]
     else:
-        counts = add_counts(survey(frame, options) for frame in frames)
+        counts = add_counts((survey(frame, options) for frame in frames), options)
         mapper = fit_mapper(counts, n_colors, options, fit_centers)
         indices = [mapper(frame) for frame in frames]
     if mapper.dithers and options.palette is None:
@@ -73,12 +87,12 @@ def quantize_frames(
     return indices, mapper.palette
 
 
-def _tabulated(counts: Counts) -> Histogram:
+def _tabulated(counts: Counts, options: Options) -> Histogram:
     if not counts.weights.any():
         raise ValueError(
             "No pixel counts: the image is empty, or weights and mask are zero."
         )
-    return Histogram(counts.colors, counts.weights)
+    return Histogram(pixel_rows(counts.colors, options), counts.weights)
 
 
 def _drop_unused(

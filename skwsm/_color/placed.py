@@ -9,7 +9,10 @@ import numpy as np
 from .._kmeans.assignment import assign
 from .._kmeans.points import Points
 from .._kmeans.sort_means import cluster_means
-from .spaces import Space, is_opaque
+from .._runtime.threads import count_threads
+from .options import Options
+from .scale import scale_of
+from .spaces import Space
 
 # This many labels nearly always show that every entry is in use.
 _LABELS_AT_ONCE = 1 << 13
@@ -23,14 +26,16 @@ class PlacedColors:
         colors: np.ndarray,
         weights: np.ndarray,
         keys: np.ndarray | None,
-        space_name: str,
-        n_threads: int,
+        options: Options,
     ) -> None:
-        self.colors, self.weights, self.n_threads = colors, weights, n_threads
-        self.space = space = Space(space_name, colors)
+        self.colors, self.weights = colors, weights
+        self.n_threads = n_threads = count_threads(options.n_jobs)
+        self.space = space = Space(
+            options.color_space, colors, scale_of(colors, options)
+        )
         self.coordinates = coordinates = space.coordinates(colors)
         self.points = Points(coordinates, weights, space.dtype, keys, n_threads)
-        self.opaque = is_opaque(colors)
+        self.opaque = space.scale.is_opaque(colors)
 
     def nearest(self, palette: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each colour's entry and squared error; opaque colours take opaque entries."""
@@ -59,7 +64,7 @@ class PlacedColors:
     ) -> Iterator[tuple[np.ndarray | slice, Points, np.ndarray, np.ndarray]]:
         """Yield groups of colours, as points, with the entries open to them, as centres."""
         centers, every = self.space.coordinates(palette), np.arange(len(palette))
-        opaque = every[is_opaque(palette)]
+        opaque = every[self.space.scale.is_opaque(palette)]
         if len(opaque) in (0, len(palette)) or not self.opaque.any():
             yield slice(None), self.points, every, centers
             return

@@ -5,6 +5,7 @@ import numpy as np
 from .._kmeans.points import working_dtype
 from .._runtime.kernels import frozen, kernel
 from .._runtime.simd import peek, poke
+from .scale import Scale, full_scale
 
 # Linear sRGB to cone responses, and their cube roots to Oklab (Ottosson, 2020).
 _TO_CONES = np.array(
@@ -34,23 +35,10 @@ _TO_LAB = np.array([[0, 1.16, 0], [5, -5, 0], [0, 2, -2]])
 # CIELAB follows the root's tangent; Oklab's knee only keeps zero from being divided by.
 _RECIPES = {"oklab": (_TO_CONES, 1e-6, _TO_OKLAB), "lab": (_TO_XYZ, 6 / 29, _TO_LAB)}
 _HALLEY_STEPS = 3
-
-
-def full_scale(dtype: np.dtype) -> float:
-    """Return the value of white and of full opacity."""
-    return int(np.iinfo(dtype).max) if dtype.kind in "iu" else 1
-
-
-def has_alpha(colors: np.ndarray) -> bool:
-    """Tell whether the last of the channels is alpha: grey + alpha, or RGBA."""
-    return colors.shape[-1] in (2, 4)
-
-
-def is_opaque(colors: np.ndarray) -> np.ndarray:
-    """Return which rows are wholly opaque."""
-    if has_alpha(colors):
-        return colors[:, -1] >= full_scale(colors.dtype)
-    return np.ones(len(colors), bool)
+# Oklab is too steep below black to follow. Values there count as black, but for this
+# share, which keeps distinct colours distinct.
+_BELOW_BLACK_SHARE = 1e-6
+_BRIGHTEST = 1e50  # times white; much more would overflow on the way
 
 
 def _to_linear(values: np.ndarray) -> np.ndarray:
@@ -72,12 +60,14 @@ class Space:
     With alpha, squared distance is the mean of the squared errors over black and over white.
     """
 
-    def __init__(self, name: str, colors: np.ndarray) -> None:
-        self._recipe = _RECIPES.get(name)
-        self._dtype, self._top = colors.dtype, full_scale(colors.dtype)
-        self.alpha = has_alpha(colors)
+    def __init__(
+        self, name: str, colors: np.ndarray, scale: Scale | None = None
+    ) -> None:
+        self._name, self._recipe, self._dtype = name, _RECIPES.get(name), colors.dtype
+        self.scale = scale or Scale(full_scale(colors.dtype))
+        self._top, self.alpha = self.scale.top, self.scale.has_alpha(colors)
         self._n_tones = colors.shape[1] - self.alpha
-        if self._recipe and self._n_tones > 3:
+        if self._recipe and self._n_tones not in (1, 3):
             raise ValueError(
                 f"color_space={name!r} needs grey or RGB channels; use 'srgb'."
             )
@@ -87,8 +77,11 @@ class Space:
             np.dtype(np.float32) if exact else working_dtype(np.float64, colors)
         )
         self._range = (0, self._top)
-        if self._dtype.kind != "u":
-            self._range = (min(0, colors.min()), max(self._top, colors.max()))
+        if self._dtype.kind != "u" or self._top < full_scale(self._dtype):
+            self._range = (
+                min(0, colors.min().item()),
+                max(self._top, colors.max().item()),
+            )
         self._white = np.full(self._n_tones, float(self._top))
         if self._recipe:
             self._white = np.eye(self._n_tones)[0]
@@ -99,6 +92,8 @@ class Space:
         tones = colors[:, : self._n_tones]
         if self._recipe:
             tones = self._perceptual(tones)
+        elif tones.dtype.char in "?e":  # kernels take neither bool nor float16
+            tones = tones.astype(np.float32)
         if not self.alpha:
             return tones
         # A channel at a time, since NumPy is slow along short rows.
@@ -131,10 +126,19 @@ class Space:
     def _perceptual(self, tones: np.ndarray) -> np.ndarray:
         assert self._recipe
         first, knee, second = self._recipe
-        if self._dtype == np.uint8:
+        below_black = None
+        if self._dtype == np.uint8 and self._top == 255:
             values = _LINEAR_8_BIT.astype(self.dtype).take(tones)
         else:
-            values = _to_linear(tones.astype(np.float64) / self._top)
+            values = tones.astype(np.float64, order="C") / self._top
+            if self._name == "oklab" and values.min(initial=0) < 0:
+                values, below_black = np.maximum(values, 0), np.minimum(values, 0)
+            if np.abs(values).max(initial=0) > _BRIGHTEST:
+                raise ValueError(
+                    f"The colours are far beyond white, which is {self._top:g}; "
+                    "pass its true value as data_range, or use color_space='srgb'."
+                )
+            values = _to_linear(values)
         if self._n_tones == 1:
             values = values.repeat(3, axis=1)
         black = second.sum(axis=1) * 2 * knee / 3
@@ -142,7 +146,10 @@ class Space:
         _mix(values, frozen(np.column_stack([first, np.zeros(3)]).astype(values.dtype)))
         _compress(values, constants)
         _mix(values, frozen(np.column_stack([second, -black]).astype(values.dtype)))
-        return values[:, : self._n_tones]
+        values = values[:, : self._n_tones]
+        return (
+            values if below_black is None else values + _BELOW_BLACK_SHARE * below_black
+        )
 
     def _from_perceptual(self, values: np.ndarray) -> np.ndarray:
         assert self._recipe

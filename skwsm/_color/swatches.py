@@ -3,7 +3,7 @@
 import numpy as np
 
 from .channels import with_channels
-from .spaces import full_scale
+from .scale import full_scale
 
 
 def swatches(colors: np.ndarray, shares: np.ndarray) -> str | None:

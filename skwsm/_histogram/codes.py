@@ -50,7 +50,8 @@ def _encode(
 ) -> bool:
     mismatches = 0
     for place in range(rows.size):
-        code = np.int32(min(max(peek(rows, place) * scale + 0.5, 0.0), 255.0))
+        level = peek(rows, place) * scale + 0.5
+        code = np.int32(min(level, 255.0) if level > 0 else 0.0)  # NaN gives 0
         poke(codes, place, code)
         mismatches += peek(values, code) != peek(rows, place)
     return mismatches == 0

@@ -12,6 +12,7 @@ from .morton import sort_distinct
 # Up to this many 8-bit pixels, ranks are kept. Beyond it they are worked out again on
 # demand, a strip at a time, and memory does not grow with the image.
 _MAX_KEPT_RANKS = 1 << 24
+_MAX_RANKED = 2**31 - 1  # ranks are 32-bit
 _ROWS_PER_THREAD = 1 << 18
 # Each counting thread has counts of its own; together they stay below this many entries.
 _MAX_COUNTERS = 1 << 24
@@ -47,6 +48,14 @@ class Histogram:
                 self._ranks = np.empty(len(rows), np.int32)
             self._bitmap = ColorBitmap(rows, n_threads, self._ranks)
             self.rows, self.keys = self._bitmap.colors, self._bitmap.keys
+        elif len(rows) > _MAX_RANKED:
+            raise ValueError(
+                f"Only 8-bit grey and RGB may have over {_MAX_RANKED:,} pixels; "
+                "pass a Dask array."
+            )
+        elif rows.dtype.char in "?e":  # kernels take neither bool nor float16
+            wide, self.keys, self._ranks = sort_distinct(rows.astype(np.float32))
+            self.rows = wide.astype(rows.dtype)
         elif rows.itemsize == 1 and rows.shape[1] == ROW_BYTES:
             unsorted, places = drop_repeats(rows)
             self.rows, self.keys, ranks = sort_distinct(unsorted)
@@ -55,6 +64,9 @@ class Histogram:
         else:
             self.rows, self.keys, self._ranks = sort_distinct(rows)
         self.weights = self._weigh(weights)
+        with np.errstate(over="ignore"):
+            if weights is not None and not np.isfinite(self.weights.sum()):
+                raise ValueError("The weights add up to infinity; scale them down.")
         if self._ranks is not None:
             self._bitmap = None
 

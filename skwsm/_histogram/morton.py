@@ -29,7 +29,8 @@ def sort_distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
 def _feature_bounds(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each column's least and greatest value (NumPy is slow on narrow arrays)."""
     low, high = rows[0].astype(np.float64), rows[0].astype(np.float64)
-    _widen_bounds(frozen(rows), low, high)
+    if not _widen_bounds(frozen(rows), low, high):
+        raise ValueError("The data holds NaN or infinity; replace those values.")
     return low, high
 
 
@@ -68,14 +69,18 @@ def _key_tables(extent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel
-def _widen_bounds(rows: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+def _widen_bounds(rows: np.ndarray, low: np.ndarray, high: np.ndarray) -> bool:
+    """Also tell whether all the values are finite."""
+    finite = True
     for row in range(len(rows)):
         for feature in range(len(low)):
             value = peek(rows, row * len(low) + feature)
+            finite &= abs(value) < np.inf
             if value < peek(low, feature):
                 poke(low, feature, value)
             if value > peek(high, feature):
                 poke(high, feature, value)
+    return finite
 
 
 @kernel

@@ -11,8 +11,6 @@ def distinct_points(
 ) -> tuple[Points, np.ndarray]:
     """Return the distinct rows of `X` as points, and the point of each row."""
     histogram, rows = tabulate(X, weights, n_threads)
-    if not np.isfinite(histogram.weights.sum()):
-        raise ValueError("The weights add up to infinity; scale them down.")
     dtype = working_dtype(np.float32 if X.dtype == np.float32 else np.float64, rows)
     return Points(
         rows, histogram.weights, dtype, histogram.keys, n_threads

@@ -18,6 +18,10 @@ def nearest(
     X: np.ndarray, centers: np.ndarray, n_threads: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's nearest centre, the lowest index on a tie, and its squared distance."""
+    if centers.ndim != 2 or centers.shape[1] != X.shape[1] or not len(centers):
+        raise ValueError(
+            f"X has {X.shape[1]} features, but the centres have shape {centers.shape}; fit again."
+        )
     enough = (
         _MIN_CENTERS_TO_SORT_PIXELS if X.dtype == np.uint8 else _MIN_CENTERS_TO_SORT
     )

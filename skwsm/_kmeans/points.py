@@ -1,13 +1,14 @@
 """Weighted points, laid out in blocks for vector scans, under a tree of bounding boxes."""
 
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import accumulate
-from math import frexp
-from typing import NamedTuple
+from math import frexp, isfinite
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from .._checks.doubts import warn
 from .._runtime.kernels import frozen, kernel, unrolled
 from .._runtime.simd import (
     BLOCK,
@@ -24,21 +25,45 @@ from .._runtime.threads import run_spans
 FAN_OUT_BITS = 3  # each box of the tree holds 2**3 boxes of the level below
 # Fewer blocks than this are laid out before a second thread would have woken.
 _BLOCKS_PER_THREAD = 4096
+_SMALLEST_VALUE = 1e-150  # the squares of much smaller differences underflow
+_TAME_EXPONENT = 32  # weights whose largest is within 2**32 of 1 are left as they are
 
 
-def working_dtype(preferred: DTypeLike, *arrays: np.ndarray) -> np.dtype:
+@cache
+def largest_value(dtype: Any) -> float:
+    """Return the largest coordinate whose squares, summed over all points, fit `dtype`."""
+    limits = np.finfo(dtype)
+    return float(limits.max) ** 0.5 * float(limits.eps) ** 0.5 / 16
+
+
+def working_dtype(preferred: Any, *arrays: np.ndarray) -> np.dtype:
     """Return `preferred`, or float64 if only that can hold the squared distances."""
-    largest = max(max(float(array.max()), -float(array.min())) for array in arrays)
-    for dtype in np.dtype(preferred), np.dtype(np.float64):
-        limits = np.finfo(dtype)
-        # Leaves room for the sums over features and points.
-        ceiling = float(limits.max) ** 0.5 * float(limits.eps) ** 0.5 / 16
-        floor = float(limits.tiny) ** 0.5 / float(limits.eps)
-        if largest <= ceiling and (dtype == np.float64 or not 0 < largest < floor):
-            return dtype
-    raise ValueError(
-        f"Values as large as {largest:.3g} overflow when squared; scale the data down."
+    ends = [abs(float(end)) for array in arrays for end in (array.min(), array.max())]
+    if not all(map(isfinite, ends)):
+        raise ValueError(
+            "The data or centres hold NaN or infinity; replace those values."
+        )
+    largest, limits = max(ends), np.finfo(preferred)
+    if largest > largest_value(np.float64):
+        raise ValueError(
+            f"Values as large as {largest:.3g} overflow when squared; scale the data down."
+        )
+    if 0 < largest < _SMALLEST_VALUE:
+        warn(
+            f"Values as small as {largest:.3g} vanish when squared; scale the data up."
+        )
+    too_small = 0 < largest < float(limits.tiny) ** 0.5 / float(limits.eps)
+    return np.dtype(
+        np.float64 if too_small or largest > largest_value(preferred) else preferred
     )
+
+
+def tamed(weights: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return weights whose products with errors stay in range, and their exact unit."""
+    exponent = frexp(weights.max())[1] - 1
+    if abs(exponent) <= _TAME_EXPONENT:
+        return weights, 1.0
+    return np.ldexp(weights, -exponent), 2.0**exponent
 
 
 class Tree(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from .._runtime.kernels import kernel
 from .._runtime.simd import peek, poke
 from .assignment import Assignment, Search, assign
-from .points import Points
+from .points import Points, largest_value
 
 
 class Clustering(NamedTuple):
@@ -28,6 +28,9 @@ def sort_means(
     n_threads: int = 1,
 ) -> Clustering:
     """Iterate until the error falls by at most `tol` of itself, or the labels settle."""
+    # A start too far away to measure is brought nearer, where it is still the farthest.
+    limit = 2 * largest_value(points.dtype)
+    centers = np.clip(centers, -limit, limit)
     centers, n_iter, assignment = iterate(points, centers, max_iter, tol, n_threads)
     if assignment is None:
         assignment = assign(points, centers, n_threads, sums=False)

@@ -132,6 +132,8 @@ def _find_cells(
             poke(ends, 2 * new, half)
             poke(ends, 2 * new + 1, high)
             poke(errors, new, _likely_error(keys, spreads, middle, stop, high - half))
+        if not n_chosen:
+            break
         n_cells += n_chosen
     return n_cells
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._kmeans.distinct import distinct_points, drop_weightless
 from .._kmeans.nearest import nearest
-from .._kmeans.points import Points
+from .._kmeans.points import Points, tamed
 from .._kmeans.sort_means import Clustering, sort_means
 from .divisive import divisive
 from .sampling import kmeans_plusplus, random_points
@@ -46,6 +46,7 @@ def cluster_rows(
 
     `start(rows, points)` gives a run's first centres, from the rows that have weight.
     """
+    all_weights, unit = (None, 1.0) if all_weights is None else tamed(all_weights)
     rows, weights = drop_weightless(all_rows, all_weights)
     points, inverse = distinct_points(rows, weights, n_threads)
     runs = (
@@ -59,4 +60,4 @@ def cluster_rows(
         labels = best.labels.take(inverse)
     else:
         labels, _ = nearest(all_rows, best.centers, n_threads)
-    return best._replace(labels=labels), len(points)
+    return best._replace(labels=labels, sse=best.sse * unit), len(points)

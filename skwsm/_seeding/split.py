@@ -189,7 +189,8 @@ def _best_cut(
         poke(bins, index, 0)
     for point in range(count):
         weight, place = peek(table, weights + point), peek(places, point)
-        index = int((place - low) * scale)
+        position = (place - low) * scale
+        index = int(position if 0 <= position < _N_BINS else 0)
         poke(bins, index, peek(bins, index) + weight)
         poke(bins, _N_BINS + index, peek(bins, _N_BINS + index) + weight * place)
     # Summed from the far end: subtracting from the total would lose a light side.

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skwsm._color.images import is_masked
 from skwsm._runtime.kernels import frozen, kernel, subroutine
 
 
@@ -23,6 +24,8 @@ def as_pixels(image: ArrayLike) -> np.ndarray:
             f"The baselines take uint8 pixels, not {array.dtype}; convert them with "
             "skimage.util.img_as_ubyte, or use skwsm.quantize."
         )
+    if is_masked(image):
+        array = array[~np.ma.getmaskarray(np.asanyarray(image)).any(axis=-1)]
     if not array.size:
         raise ValueError("The image is empty; pass one with at least one pixel.")
     return frozen(array.reshape(-1, 3))

@@ -20,6 +20,7 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from .._checks.arguments import check_integer, check_n_jobs
 from .._checks.rows import ROW_DTYPES, check_stopping, check_weights
 from .._kmeans.distinct import distinct_points, drop_weightless
+from .._kmeans.points import tamed
 from .._runtime.threads import count_threads
 from .._seeding.curve import sse_curve
 from ._description_length import bits_per_row
@@ -148,7 +149,10 @@ def distortion_curve(
     check_n_jobs(n_jobs)
     n_threads = count_threads(n_jobs)
     rows = check_array(X, dtype=ROW_DTYPES, order="C", input_name="X")
-    rows, weights = drop_weightless(rows, check_weights(sample_weight, len(rows)))
+    weights = check_weights(sample_weight, X, len(rows))
+    rows, weights = drop_weightless(
+        rows, None if weights is None else tamed(weights)[0]
+    )
     points, _ = distinct_points(rows, weights, n_threads)
 
     sse = np.zeros(len(sizes))
@@ -176,12 +180,11 @@ class _RateDistortionScorer:
         y: Any = None,
         sample_weight: ArrayLike | None = None,
     ) -> float:
-        clusterer, X = _reach_clusterer(estimator, X)
-        labels = clusterer.predict(X)
-        rows = check_array(X, dtype=np.float64)
-        weights = check_weights(sample_weight, len(rows))
-        if weights is None:
-            weights = np.ones(len(rows))
+        clusterer, arriving = _reach_clusterer(estimator, X)
+        labels = clusterer.predict(arriving)
+        rows = check_array(arriving, dtype=np.float64)
+        weights = check_weights(sample_weight, X, len(rows))
+        weights = np.ones(len(rows)) if weights is None else tamed(weights)[0]
         centers = clusterer.cluster_centers_
         if self.price is None:
             return -bits_per_row(rows, weights, labels, centers)
@@ -242,6 +245,14 @@ def _pick_smallest_k(
         raise ValueError(
             "No candidate has a score; use error_score='raise' to see why."
         )
+    if not _look_like_errors(errors, np.array(sizes)):
+        warnings.warn(
+            "smallest_k reads minus each score as an error, but these scores are not errors: "
+            "they are positive, or do not improve with more clusters. "
+            "Use scoring=rate_distortion_scorer(price=0).",
+            UserWarning,
+            stacklevel=2,
+        )
     good_enough = np.flatnonzero(errors <= max_error)
     if good_enough.size:
         return int(min(good_enough, key=lambda i: (sizes[i], errors[i])))
@@ -253,6 +264,15 @@ def _pick_smallest_k(
         stacklevel=2,
     )
     return closest
+
+
+def _look_like_errors(errors: np.ndarray, sizes: np.ndarray) -> bool:
+    """Tell whether none is negative, and the most clusters do better than the fewest."""
+    sizes, errors = sizes[~np.isnan(errors)], errors[~np.isnan(errors)]
+    with_fewest, with_most = (
+        errors[sizes == k].min() for k in (sizes.min(), sizes.max())
+    )
+    return bool(errors.min() >= 0 and with_most <= with_fewest)
 
 
 def _n_clusters(params: Mapping[str, Any]) -> int:

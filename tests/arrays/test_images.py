@@ -159,7 +159,7 @@ def test_a_soft_disc_keeps_clear_and_opaque(photo, k, dither):
 
 def test_hidden_colours_take_no_entry(photo):
     image = with_alpha(photo, 0)
-    assert quantize_indexed(image).palette.tolist() == [[0] * 4]
+    assert quantize_indexed(image, alpha=True).palette.tolist() == [[0] * 4]
     image[:9, :9] = 255, 0, 0, 255
     assert quantize_indexed(image).palette.tolist() == [[0] * 4, [255, 0, 0, 255]]
 

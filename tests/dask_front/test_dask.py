@@ -39,9 +39,10 @@ def test_grey_and_transparent_arrays_match_too(photo):
         assert_array_equal(lazy.compute(), quantize(rgba, 16, dither=dither))
 
 
-def test_deep_colours_are_rounded_to_bound_memory(photo, monkeypatch):
+@pytest.mark.parametrize("white", [1, 1e-5, 1e5])
+def test_deep_colours_are_rounded_to_bound_memory(photo, monkeypatch, white):
     monkeypatch.setattr(tree, "_MAX_DEEP_COLORS", 3000)
-    image = photo / 255
+    image = photo / 255 * white
     assert len(count_blocks(da.from_array(image), Options()).colors) <= 3000
     lazy = quantize(da.from_array(image, 50), 16).compute()
     assert mse(image, lazy) < 1.05 * mse(image, quantize(image, 16))

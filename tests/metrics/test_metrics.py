@@ -98,3 +98,32 @@ def test_import_is_light():
     heavy = "{'numba', 'sklearn', 'skimage', 'PIL'}"
     code = f"import sys, skwsm.metrics; assert not {heavy} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_any_number_of_bands_is_measured():
+    assert mse(np.zeros((5, 5, 6)), np.ones((5, 5, 6))) == 6
+    with pytest.warns(UserWarning, match="channel_axis=0"):
+        mse(np.zeros((3, 9, 9)), np.ones((3, 9, 9)))
+
+
+@pytest.mark.parametrize("n_channels", [2, 4])
+def test_alpha_averages_the_errors_over_black_and_white(n_channels):
+    pair = np.random.default_rng(0).uniform(0, 99, (2, 9, 9, n_channels))
+    tones, opacity = pair[..., :-1], pair[..., -1:] / 99
+    errors = [mse(*(tones * opacity + back * (1 - opacity))) for back in (0, 99)]
+    assert mse(*pair, alpha=True, data_range=99) == pytest.approx(np.mean(errors))
+    assert psnr(*pair / 99, alpha=True) == pytest.approx(
+        psnr(*pair, alpha=True, data_range=99)
+    )
+
+
+def test_masked_pixels_are_left_out():
+    image = np.ma.masked_invalid([[[0.5, 0.5], [np.nan, 0]]])
+    assert mse(image, np.zeros((1, 2, 2))) == 0.5
+    assert psnr(image, np.zeros((1, 2, 2))) == pytest.approx(10 * np.log10(2))
+    assert error_image(image, np.zeros((1, 2, 2))).tolist() == [[[0, 0], [1, 1]]]
+
+
+def test_images_on_two_scales_are_doubted(photo):
+    with pytest.warns(UserWarning, match="one scale"):
+        mse(photo, photo / 255)

@@ -6,6 +6,7 @@ from sklearn import config_context
 from sklearn.cluster import KMeans
 from sklearn.datasets import make_blobs
 from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import silhouette_score
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -185,3 +186,18 @@ def test_curve_is_zero_once_every_row_has_a_centre():
 def test_bad_input(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+@pytest.mark.parametrize("scorer", ["bits", "silhouette"])
+def test_smallest_k_notices_scores_that_are_not_errors(photo, scorer):
+    def silhouette(model, X, y=None):
+        return silhouette_score(X, model.predict(X))
+
+    search = GridSearchCV(
+        WeightedSortMeans(),
+        {"n_clusters": [2, 8, 32]},
+        scoring=rate_distortion_scorer() if scorer == "bits" else silhouette,
+        refit=smallest_k(200),
+    )
+    with pytest.warns(UserWarning, match="not errors"):
+        search.fit(photo[::3, ::3].reshape(-1, 3))

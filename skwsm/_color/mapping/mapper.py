@@ -1,12 +1,16 @@
 """The mapper: built once from a palette, then applied to any number of frames or blocks."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._histogram.histogram import Histogram
 from ..._runtime.threads import count_threads
-from ..channels import pixel_rows, with_channels, working_channels
+from ..channels import with_channels, working_channels
 from ..options import Options
 from ..placed import Match, PlacedColors
+from ..rows import pixel_rows
+from ..scale import scale_of
 from .dither import dither
 from .neighbours import Neighbours
 
@@ -29,9 +33,9 @@ class Mapper:
             )
         self.palette = palette
         self.dtype = np.uint8 if len(palette) <= 256 else np.uint16
-        self._space_name, self._n_jobs = options.color_space, options.n_jobs
+        self._options = replace(options, weights=None, mask=None, palette=None)
+        self._scale = scale_of(palette, options)
         self._dither = options.dither if options.dither_strength else None
-        self._strength = options.dither_strength
         self._neighbours: dict[int, Neighbours] = {}  # by channel count
 
     @property
@@ -46,22 +50,21 @@ class Mapper:
 
         `corner` is the row and column at which they begin, if part of a larger image.
         """
-        histogram = Histogram(pixel_rows(pixels), None, count_threads(self._n_jobs))
+        histogram = Histogram(
+            pixel_rows(pixels, self._options), None, count_threads(self._options.n_jobs)
+        )
         return self.paint(
             histogram, self.match(histogram.rows), pixels.shape[:-1], corner
         )
 
     def match(self, colors: np.ndarray) -> Match:
         """Find the nearest entry of each of these distinct colours."""
-        n_channels = working_channels(colors, self.palette)
-        placed = PlacedColors(
-            with_channels(colors, n_channels),
-            np.ones(len(colors)),
-            None,
-            self._space_name,
-            count_threads(self._n_jobs),
+        n_channels = working_channels(colors, self.palette, self._scale)
+        colors, entries = (
+            with_channels(c, n_channels, self._scale) for c in (colors, self.palette)
         )
-        return Match(placed, placed.nearest(with_channels(self.palette, n_channels))[0])
+        placed = PlacedColors(colors, np.ones(len(colors)), None, self._options)
+        return Match(placed, placed.nearest(entries)[0])
 
     def paint(
         self,
@@ -75,10 +78,18 @@ class Mapper:
             return histogram.spread(match.labels.astype(self.dtype)).reshape(shape)
         n_channels = match.placed.colors.shape[1]
         if n_channels not in self._neighbours:
-            entries = with_channels(self.palette, n_channels)
+            entries = with_channels(self.palette, n_channels, self._scale)
             self._neighbours[n_channels] = Neighbours(match.placed.space, entries)
         indices = np.empty(shape, self.dtype)
         frames = indices.reshape(-1, *(1, 1, *shape)[-2:])
         near = self._neighbours[n_channels]
-        dither(self._dither, self._strength, histogram, match, near, frames, corner)
+        dither(
+            self._dither,
+            self._options.dither_strength,
+            histogram,
+            match,
+            near,
+            frames,
+            corner,
+        )
         return indices

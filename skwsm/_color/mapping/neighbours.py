@@ -10,7 +10,7 @@ import numpy as np
 from ..._runtime.kernels import frozen
 from ..._runtime.simd import LIST_LENGTH
 from ..placed import Match
-from ..spaces import Space, is_opaque
+from ..spaces import Space
 
 CHANNELS = 4  # colours are padded to one short vector
 # Carried error is capped at the distance to this neighbour, so it cannot run away.
@@ -50,7 +50,7 @@ class Neighbours:
         if palette.dtype != np.uint8:
             extent = np.ptp(centers.astype(np.float64), axis=0)
             self._unit = float(np.linalg.norm(extent)) or self._unit
-        centers, opaque = self._padded(centers), is_opaque(palette)
+        centers, opaque = self._padded(centers), space.scale.is_opaque(palette)
         ids, reach = _closest(centers, np.arange(len(palette)))
         if opaque.any() and not opaque.all():
             # Opaque pixels get a second set of lists, of opaque entries only.

@@ -1,0 +1,12 @@
+"""Warnings about calls that are allowed, but are probably mistakes."""
+
+import inspect
+import warnings
+
+
+def warn(message: str) -> None:
+    """Issue a `UserWarning` from the first caller outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] == "skwsm":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
