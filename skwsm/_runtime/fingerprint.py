@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
 from .kernels import Kind, Subroutine, module_bytes
 from .processor import Target
 from .simd import Operation
@@ -76,7 +75,6 @@ def _runtime_digest() -> str:
     # The code reads NumPy's structure, which begins after Python's own header.
     return digest(
         sha256(b"".join(map(module_bytes, sources))).hexdigest(),
-        __version__,
         sys.implementation.name,
         object.__basicsize__,
     )

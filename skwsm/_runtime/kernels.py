@@ -1,8 +1,10 @@
 """Kernels: functions that run as machine code, compiled once for each kind of call."""
 
+import marshal
 import os
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,10 +110,11 @@ def subroutine(function: Callable[..., Any]) -> Any:
 
 def module_bytes(spec: Any) -> bytes:
     """Return the file of the module with this spec, even in a zip; nothing if it has none."""
-    try:
+    with suppress(AttributeError, OSError):
         return spec.loader.get_data(spec.origin)
-    except (AttributeError, OSError):
-        return b""
+    with suppress(AttributeError, ImportError):  # a frozen program has bytecode only
+        return marshal.dumps(spec.loader.get_code(spec.name))
+    return b""
 
 
 def _classes(value: Any) -> Iterator[object]:
