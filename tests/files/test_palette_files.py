@@ -42,8 +42,6 @@ def test_untidy_files_read_as_clean_ones(tmp_path, text, newline, encoding):
         (b"#fff\n\n#12345\n", "line 3"),
         (b"#ff880g\n#fff\n", "line 1"),
         (b"ff88o0\n#fff\n", "line 1"),
-        (b"#ff8800 orange\n#fff\n", "line 1"),
-        (b"255, 0, 0\n#fff\n", "line 1"),
         (b"#fff\nred\n", "line 2"),
         (b"2024\nff8800\n", "line 1.*title or a colour"),
         (b"Facade\n#ff8800\n", "line 1.*title or a colour"),
@@ -51,7 +49,7 @@ def test_untidy_files_read_as_clean_ones(tmp_path, text, newline, encoding):
         (b"GIMP Palette\n0 0\n", "line 2"),
         (b"", "not 0"),
         (b'{"version": 2, "colors": ["#fff"]}', "version 2"),
-        (b'{"colors": [[0.5, 0, 0]]}', "8-bit"),
+        (b'{"colors": [[256, 0, 0]]}', "8-bit"),
         (b'{"colors": [', "JSON"),
         (b"\x89PNG\r\n", "damaged"),
         (b"\xff\xd8\xff\xe0\0\x10JFIF", "neither text nor"),
@@ -62,6 +60,20 @@ def test_doubtful_files_are_refused_with_the_cause(tmp_path, data, message):
     path.write_bytes(data)
     with pytest.raises(ValueError, match=f"bad.hex.*{message}"):
         read_palette(path)
+
+
+@pytest.mark.parametrize(
+    ("data", "colors"),
+    [
+        (b"#ff8800 orange\n#fff\n", [(255, 136, 0), (255, 255, 255)]),
+        (b"255, 0, 0\n#fff\n", [(255, 0, 0), (255, 255, 255)]),
+        (b'{"colors": [[0.5, 0, 0]]}', [(128, 0, 0)]),
+    ],
+)
+def test_names_numbers_and_fractions_are_read(tmp_path, data, colors):
+    path = tmp_path / "a.hex"
+    path.write_bytes(data)
+    assert read_palette(path) == colors
 
 
 def test_size_limit(tmp_path):

@@ -1,1 +1,1 @@
-"""Palette files: hex lists, JSON, GIMP palettes and swatch pictures."""
+"""Palette files: a module for each family of formats."""

@@ -1,0 +1,97 @@
+"""Colours given as numbers, whose scale only the whole file can tell."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from .entries import Color, limited
+from .notes import note
+
+# What a column or a key may be called, in the order of the channels.
+CHANNEL_NAMES = (("r", "red"), ("g", "green"), ("b", "blue"), ("a", "alpha", "opacity"))
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
+_BYTE = re.compile(r"0x[0-9a-f]{1,2}", re.IGNORECASE)
+_MAX_NUMBER_LENGTH = 40  # longer ones are no channel, and slow to convert
+_CURE = "give integers from 0 to 255 throughout, or decimals from 0.0 to 1.0."
+
+
+class Channels(NamedTuple):
+    """Red, green, blue and perhaps alpha as written, and their place in the file."""
+
+    place: object
+    values: Sequence[float]
+
+
+Entry = Color | Channels
+
+
+def to_number(text: str) -> float | None:
+    """Return the number, an integer if written as one, or None."""
+    if len(text) > _MAX_NUMBER_LENGTH:
+        return None
+    if _BYTE.fullmatch(text):
+        return int(text, 16)
+    if not _NUMBER.fullmatch(text):
+        return None
+    return int(text) if text.lstrip("+-").isdecimal() else float(text)
+
+
+def to_colors(entries: Iterable[Entry], *, trust_integers: bool = False) -> list[Color]:
+    """Return the colours, with one scale for all that are numbers.
+
+    With `trust_integers`, integers are 8-bit even if none is above 1.
+    """
+    entries = limited(entries)
+    rows = [entry for entry in entries if isinstance(entry, Channels)]
+    for place, values in rows:
+        if not all(0 <= value <= 255 for value in values):
+            raise ValueError(f"{place} is not an 8-bit colour; {_CURE}")
+    tones = [Channels(place, values[:3]) for place, values in rows]
+    alphas = [Channels(place, values[3:]) for place, values in rows if values[3:]]
+    tone_factor = _factor(tones, trust_integers)
+    # CSS has taught people to give alpha from 0 to 1 beside 8-bit channels.
+    alpha_factor = _factor(alphas, trust_integers, ones_are_full=True)
+    if alphas and not trust_integers:
+        _refuse_doubtful_alpha(alphas, tone_factor > alpha_factor)
+    factors = (*[tone_factor] * 3, alpha_factor)
+    return [
+        tuple(int(v * f + 0.5) for v, f in zip(entry.values, factors, strict=False))
+        if isinstance(entry, Channels)
+        else entry
+        for entry in entries
+    ]
+
+
+def _factor(
+    rows: list[Channels], trust_integers: bool, ones_are_full: bool = False
+) -> int:
+    """Return what brings the rows to the scale of 0 to 255."""
+    if not rows:
+        return 1
+    brightest = max(rows, key=lambda row: max(row.values))
+    decimals = [row for row in rows if float in map(type, row.values)]
+    if max(brightest.values) > 1:
+        all_decimal = len(decimals) == len(rows)
+        for place, values in decimals:
+            if any(v % 1 for v in values) or (not all_decimal and max(values) == 1):
+                raise ValueError(f"{place} is on no clear scale; {_CURE}")
+        return 1
+    if decimals:
+        return 255
+    if max(brightest.values) == 0:
+        return 1
+    if trust_integers:
+        note(f"{brightest.place} has 1 read as 1 of 255; write 1.0 to mean full.")
+        return 1
+    if ones_are_full:
+        return 255
+    raise ValueError(f"{brightest.place} may have 1 for full or for 1 of 255; {_CURE}")
+
+
+def _refuse_doubtful_alpha(alphas: list[Channels], on_another_scale: bool) -> None:
+    place, (largest,) = max(alphas, key=lambda row: row.values[0])
+    if largest == 100 or (on_another_scale and largest > 1):
+        raise ValueError(
+            f"{place} has a fourth number that may be a percentage or a count; "
+            "remove it, or write alpha as in '#rrggbbaa'."
+        )

@@ -1,0 +1,94 @@
+"""Which format a file has, and which can be written."""
+
+import re
+from collections.abc import Callable, Iterable
+
+from . import adobe, css, gimp, json_files, lists, pal, swatches, tables
+from .entries import Color, limited
+from .text import decode
+
+ENCODERS: dict[str, Callable[[list[Color], list[float]], bytes]] = {
+    "hex": lists.encode,
+    "txt": lists.encode,
+    "json": json_files.encode,
+    "gpl": gimp.encode,
+    "png": swatches.encode,
+    "pal": pal.encode_jasc,
+    "act": adobe.encode_act,
+    "ase": adobe.encode_ase,
+    "css": css.encode,
+}
+_CONTROL = re.compile(r"[\0-\x08\x0e-\x19\x1c-\x1f]")
+# GIF, JPEG, TIFF, WebP, BMP, zip and gzip files may have a colour table's size by chance.
+_FOREIGN = (
+    b"GIF8",
+    b"\xff\xd8\xff",
+    b"II*\0",
+    b"MM\0*",
+    b"RIFF",
+    b"BM",
+    b"PK\3\4",
+    b"\x1f\x8b",
+)
+_VGA_WHITE = 63
+
+
+def parse(data: bytes, suffix: str) -> list[Color]:
+    """Return a file's colours. The suffix counts only for ACT, which has no signature."""
+    return limited(_parse(data, suffix))
+
+
+def _parse(data: bytes, suffix: str) -> Iterable[Color]:
+    has_table_size = len(data) in adobe.ACT_SIZES
+    if has_table_size and suffix == ".act":
+        text = decode(data)
+        if _CONTROL.search(text) or not text.isascii():
+            return adobe.parse_act(data)
+    if data.startswith(swatches.SIGNATURE):
+        return swatches.parse(data)
+    if data.startswith(adobe.ASE_SIGNATURE) and b"\0" in data[:8]:
+        return adobe.parse_ase(data)
+    if pal.is_riff(data):
+        return pal.parse_riff(data)
+    if adobe.is_aco(data):
+        return adobe.parse_aco(data)
+    text = decode(data)
+    is_text = not _CONTROL.search(text) and re.search("[ -~]{3}", text)
+    if has_table_size and not is_text and not data.startswith(_FOREIGN):
+        if 0 < max(data[: adobe.ACT_SIZES[0]]) <= _VGA_WHITE:
+            raise ValueError(
+                f"no channel is above {_VGA_WHITE}, so it may be a 6-bit VGA palette; "
+                "save it as .gpl, or name it .act if it has 8 bits."
+            )
+        return adobe.parse_act(data)
+    if "\0" in text or (has_table_size and not is_text):
+        raise ValueError(
+            "it is neither text nor a PNG, RIFF, ACT, ACO or Adobe ASE palette; "
+            "export it as one of them, and end a colour table's name with .act."
+        )
+    return _parse_text(text)
+
+
+def _parse_text(text: str) -> Iterable[Color]:
+    if json_files.START.match(text):
+        try:
+            return json_files.parse(text)
+        except json_files.InvalidJSON:
+            # Lists in brackets are also typed without quotes or commas, as NumPy prints.
+            if (
+                "{" in text
+                or not text.rstrip().endswith("]")
+                or text.count("[") != text.count("]")
+            ):
+                raise
+    if header := gimp.HEADER.search(text):
+        return gimp.parse(header)
+    if header := pal.JASC_HEADER.search(text):
+        return pal.parse_jasc(header)
+    if text.lstrip().startswith("<") and ("</" in text or "/>" in text):
+        raise ValueError("it is XML or HTML, which is not read; export it as .gpl.")
+    if css.is_style_sheet(text):
+        return css.parse(text)
+    if table := tables.find_header(text):
+        return tables.parse(text, table)
+    return lists.parse(text)

@@ -1,0 +1,244 @@
+"""The colours on one line of a typed list, told from the names beside them."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+from .channels import Channels, Entry, to_number
+from .entries import OPAQUE, Color, check_count
+from .notation import FUNCTIONS, HEX_DIGITS, MAX_NOTATION, named_color, parse_color
+from .text import Line
+
+_TOKEN = re.compile(
+    rf"(?P<function>\b(?:{FUNCTIONS}|hs[vb]a?|cmyk) ?\([^()]{{0,{MAX_NOTATION}}}\))"
+    r"|(?P<hex>#\w+|\b0x\w{3,})"
+    r"|(?P<word>[\w.%+-]+(?:(?<=\d)[:/]\d[\d:/]*)?)(?P<key>[\"']? ?[:=])?",
+    re.IGNORECASE,
+)
+_SEPARATOR = re.compile(r"[,;|\t()\[\]{}]")
+# Text that is meant as a colour, even if mistyped, and so is no title or comment.
+_COLOR_LIKE = re.compile(
+    r"^(?:#(?=[a-z]*\d)(?:[0-9a-z]{6}|[0-9a-z]+(?:\s|$))|#\w{6}$|#?[0-9a-f]+$"
+    r"|(?=[a-z]*\d)[0-9a-z]{6}(?:\s|$)|[(\[]*[\d.]+%?[\s,;]+\d|0x"
+    rf"|(?:{FUNCTIONS}|hs[vb]|cmyk)\()|#[0-9a-f]{{3,8}}\b",
+    re.IGNORECASE,
+)
+_NEARLY_HEX = re.compile(r"(?=[a-z]*\d)(?![a-z]+\d+$)[0-9a-f]*[g-z]?[0-9a-f]*", re.I)
+_ENGLISH_HEX = ("accede", "beaded", "bedded", "decade", "deface", "efface", "facade")
+_ROUNDING = 3  # levels by which whole percentages in hsl() may miss a colour
+
+
+class Token(NamedTuple):
+    kind: str  # "function", "hex", "key", "number" or "word"
+    text: str
+    gap: str  # the punctuation before it
+
+
+class Found(NamedTuple):
+    """A line's colours and how they are spelt."""
+
+    line: Line
+    entries: Sequence[Entry]
+    spelling: str  # "marked", "bare", "numbers" or "names"
+    digits: str = ""  # of the first colour, if it is hex
+    labels: tuple[str, ...] = ()
+
+
+def looks_like_color(text: str) -> bool:
+    return bool(_COLOR_LIKE.search(text))
+
+
+def tokens_of(text: str) -> Iterator[Token]:
+    end = 0
+    for match in _TOKEN.finditer(text):
+        kind, word = match.lastgroup or "", match["word"] or match[0]
+        if kind == "word" and not word.strip(".%+-_"):
+            continue
+        if kind == "word" and to_number(word) is not None and word[-1] != ".":
+            kind = "number"
+        gap = text[end : match.start()]
+        yield Token(kind, word, "".join(_SEPARATOR.findall(gap[:MAX_NOTATION])))
+        end = match.end()
+
+
+def find_colors(line: Line, tokens: list[Token]) -> Found | None:
+    """Return the line's colours, if any; an error's message is to follow the line."""
+    if any(token.kind in ("function", "hex") for token in tokens):
+        return _marked(line, tokens)
+    return _numbers(line, tokens) or _bare(line, tokens) or _names(line, tokens)
+
+
+def may_be_color(token: Token) -> bool:
+    """Tell whether a word is six or eight hex digits, or nearly so."""
+    if token.kind == "key" or token.text.lower() in _ENGLISH_HEX:
+        return False
+    if len(token.text) not in (6, 8):
+        return False
+    return bool(HEX_DIGITS.fullmatch(token.text) or _NEARLY_HEX.fullmatch(token.text))
+
+
+def _fields(tokens: list[Token]) -> list[list[Token]]:
+    """Return the tokens in groups, split at separators."""
+    fields: list[list[Token]] = []
+    for token in tokens:
+        if token.gap or not fields:
+            fields.append([])
+        fields[-1].append(token)
+    return fields
+
+
+def _phrase(tokens: list[Token]) -> str:
+    return " ".join(token.text for token in tokens)
+
+
+def _values(tokens: list[Token]) -> list[float]:
+    numbers = (to_number(token.text) for token in tokens if token.kind == "number")
+    return [number for number in numbers if number is not None]
+
+
+def _runs_between(tokens: list[Token], values: list[Token]) -> list[list[Token]]:
+    groups = groupby(tokens, set(values).__contains__)
+    return [list(run) for is_value, run in groups if not is_value]
+
+
+def _is_long_hex(token: Token) -> bool:
+    return len(token.text) >= 6 and token.text.isalnum()
+
+
+def _unclear(text: str) -> ValueError:
+    return ValueError(
+        f"has {text[:MAX_NOTATION]!r}, which could be a name or a colour; "
+        "write each colour like '#ff8800', and other text after '//'."
+    )
+
+
+def _marked(line: Line, tokens: list[Token]) -> Found:
+    values = [token for token in tokens if token.kind in ("function", "hex")]
+    check_count(len(values))
+    runs = _runs_between(tokens, values)
+    entries = [parse_color(value.text) for value in values]
+    notations = {v.text[:3].lower() if v.kind == "function" else "" for v in values}
+    if len(notations) == len(values) and all(_agree(entries[0], e) for e in entries):
+        entries = entries[:1]  # one colour in several notations
+    digits = values[0].text[1:] if values[0].text.startswith("#") else ""
+    _check_labels(tokens, runs, entries, len(digits))
+    return Found(line, entries, "marked", digits, tuple(map(_phrase, runs)))
+
+
+def _agree(color: Color, other: Sequence[float]) -> bool:
+    pairs = zip((*color, OPAQUE)[:4], (*other, OPAQUE)[:4], strict=True)
+    return all(abs(a - b) <= _ROUNDING for a, b in pairs)
+
+
+def _check_labels(
+    tokens: list[Token], runs: list[list[Token]], entries: list[Color], n_digits: int
+) -> None:
+    """Refuse words beside the colours that may be colours themselves."""
+    names = []
+    for run in runs:
+        for token in filter(may_be_color, run):
+            raise _unclear(token.text)
+        numbers = _values(run)
+        if len(numbers) >= 3 and not (
+            len(entries) == 1 and _agree(entries[0][:3], numbers[-3:])
+        ):
+            raise _unclear(_phrase(run))
+        for field in _fields(run):
+            text = _phrase(field)
+            if field[-1].kind == "key":
+                continue
+            if len(text) == n_digits and HEX_DIGITS.fullmatch(text):
+                raise _unclear(text)
+            if named_color(text):
+                names.append(text)
+    has_heading_only = len(runs) == 1 and runs[0][0] is tokens[0]
+    if 0 < len(runs) < len(entries) and (names or not has_heading_only):
+        raise _unclear(_phrase(runs[-1]))
+    if len(names) > len(entries):
+        raise _unclear(names[-1])
+
+
+def _numbers(line: Line, tokens: list[Token]) -> Found | None:
+    """Return colours like "255, 136, 0", alone, named or in brackets."""
+    rows: list[list[Token]] = []
+    labels: list[Token] = []
+    for is_number, group in groupby(tokens, lambda token: token.kind == "number"):
+        run = list(group)
+        if is_number and len(run) >= 3:
+            rows += _split_rows(run, after_word=bool(labels))
+        else:
+            labels += run
+    if not rows or any(_is_long_hex(t) for row in rows for t in row):
+        return None  # "000000" and "100e20" are hex
+    if any(map(may_be_color, labels)):
+        return None
+    if sum(token.kind == "number" for token in labels) > len(rows):
+        raise _unclear(_phrase(labels))
+    for row in rows:
+        texts = {token.text for token in row}
+        if len(texts) > 1 and texts <= {"000", "111", "222"}:
+            raise ValueError("could be one colour or several; write them like '#111'.")
+        if len(row) == 4 and labels and not row[0].gap and not row[1].gap:
+            raise _unclear(_phrase(row))
+    entries = [Channels(line, _values(row)) for row in rows]
+    return Found(line, entries, "numbers", labels=tuple(t.text for t in labels))
+
+
+def _split_rows(run: list[Token], after_word: bool) -> list[list[Token]]:
+    """Split numbers into colours where the punctuation between them changes."""
+    if after_word and not run[0].gap and len(run) == 4 and run[1].gap:
+        run = run[1:]  # the first belongs to the name, as in "Grey 50,128,128,128"
+    rows = [[run[0]]]
+    for token in run[1:]:
+        if token.gap == run[1].gap:
+            rows[-1].append(token)
+        else:
+            rows.append([token])
+    if any(map(_is_long_hex, run)):
+        return rows
+    if any(len(row) not in (3, 4) for row in rows):
+        raise ValueError(
+            "does not split into colours of 3 or 4 numbers; write one colour a line, "
+            "or each in brackets, or start the colours with '#' if they are hex."
+        )
+    return rows
+
+
+def _bare(line: Line, tokens: list[Token]) -> Found | None:
+    """Return hex colours that have no "#"."""
+    values = [t for t in tokens if t.kind != "key" and HEX_DIGITS.fullmatch(t.text)]
+    if len(tokens) > 1:
+        long = list(filter(may_be_color, values))
+        if long:
+            values = long
+        elif len(values) < len(tokens) or any(
+            t.text.isalpha() and t.text.istitle() for t in values
+        ):
+            # Among words, a short one counts only first on the line or after a key.
+            first = tokens[tokens[0].kind == "key"]
+            values = [first] if first in values else []
+        elif all(token.kind == "number" for token in values):
+            values = []  # rather a colour that lacks a channel
+    if not values:
+        return None
+    check_count(len(values))
+    runs = _runs_between(tokens, values)
+    entries = [parse_color(value.text) for value in values]
+    _check_labels(tokens, runs, entries, len(values[0].text))
+    if len(entries) > 1 and runs and len(_fields(runs[-1])) > len(runs):
+        raise _unclear(_phrase(runs[-1]))
+    return Found(line, entries, "bare", values[0].text, tuple(map(_phrase, runs)))
+
+
+def _names(line: Line, tokens: list[Token]) -> Found | None:
+    """Return colours that are all given by their CSS names."""
+    words = tokens[tokens[0].kind == "key" :]
+    check_count(len(words) // 2)
+    for names in [_phrase(field) for field in _fields(words)], [t.text for t in words]:
+        entries = [color for color in map(named_color, names) if color]
+        if entries and len(entries) == len(names):
+            return Found(line, entries, "names")
+    if len(entries) > 1 and 2 * len(entries) > len(words) and words[1].gap:
+        raise ValueError("has a name that CSS does not know; write it like '#ff8800'.")
+    return None

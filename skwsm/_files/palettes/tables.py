@@ -1,0 +1,171 @@
+"""CSV and other tables whose header says which columns hold the colour."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import islice, pairwise
+from typing import NamedTuple
+
+from .channels import CHANNEL_NAMES, Channels, Entry, to_colors, to_number
+from .entries import MAX_PARTS, TOO_MANY_PARTS, Color
+from .list_lines import looks_like_color
+from .notation import HEX_DIGITS, is_marked, parse_color
+from .notes import note
+from .text import Line, filled_lines
+
+_DELIMITERS = "\t;,| "
+_MAX_TITLE_LINES = 20
+_MAX_HEADER_LENGTH = 2000
+_WHOLE_COLOR_NAMES = (
+    "hex",
+    "html",
+    "rgba",
+    "rgb",
+    "",
+    "code",
+    "value",
+)  # the best first
+# Words that add nothing to a column's name, as in "Colour hex" or "R (0-255)".
+_FILLER = re.compile(r"colou?rs?|channel|(?<=hex)(?:adecimal|\W*code|\W*value)|[\W\d_]")
+_RULE = re.compile(r"[-=:|+\s,;\"]*")  # an empty row, or the line under a header
+
+
+class Header(NamedTuple):
+    line: Line
+    delimiter: str
+    width: int
+    tones: list[int]  # one column with the whole colour, or red, green and blue
+    alpha: int | None
+
+
+def find_header(text: str) -> Header | None:
+    lines = list(islice(_rows(text), _MAX_TITLE_LINES))
+    for line, below in pairwise(lines):
+        if max(len(line.text), len(below.text)) > _MAX_HEADER_LENGTH:
+            break
+        if looks_like_color(line.text):
+            break
+        for delimiter in _DELIMITERS:
+            if header := _header(line, below, delimiter):
+                for title in lines[: lines.index(line)]:
+                    if len(re.findall(r"\b\d{1,3}[\s,;]", title.text + " ")) >= 3:
+                        note(f"{title} is above the header and was left out.")
+                return header
+    return None
+
+
+def _rows(text: str) -> Iterator[Line]:
+    for line in filled_lines(text):
+        if not line.text.startswith(("//", "; ")) and not _RULE.fullmatch(line.text):
+            yield line
+
+
+def _cells(line: Line, delimiter: str) -> list[str]:
+    text = "\t" * line.n_tabs + line.text
+    if delimiter == " ":
+        return text.split()
+    try:
+        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in cells]
+
+
+def _header(line: Line, below: Line, delimiter: str) -> Header | None:
+    cells = _cells(line._replace(text=line.text.removeprefix("# ")), delimiter)
+    row = _cells(below, delimiter)
+    if min(len(cells), len(row)) < 2 or any(to_number(c) is not None for c in cells):
+        return None
+    names = [_column_name(cell) for cell in cells]
+    *channels, alphas = (
+        [i for i, name in enumerate(names) if name in aliases]
+        for aliases in CHANNEL_NAMES
+    )
+    alpha = alphas[0] if alphas and "l" not in names else None  # there, "a" is Lab's
+    wholes = [
+        i
+        for wanted in _WHOLE_COLOR_NAMES
+        for i, (name, cell) in enumerate(zip(names, row, strict=False))
+        if name == wanted and delimiter != " " and _is_whole_color(cell, name)
+    ]
+    n_numbers = sum(_number(cell) is not None for cell in row)
+    if n_numbers >= 3 and all(len(columns) == 1 for columns in channels):
+        return Header(line, delimiter, len(cells), [c[0] for c in channels], alpha)
+    if wholes and sum(map(is_marked, row)) <= 1:
+        return Header(line, delimiter, len(cells), wholes[:1], alpha)
+    named = (
+        len(cells) == len(row) and delimiter != " " and not line.text.startswith("#")
+    )
+    if named and n_numbers >= 3 and not any(map(is_marked, row)):
+        raise ValueError(
+            f"{line} does not name one column each for red, green and blue; "
+            "give the colours in RGB under 'r', 'g' and 'b', or under 'hex'."
+        )
+    return None
+
+
+def _column_name(cell: str) -> str | None:
+    name = _FILLER.sub("", cell.lower())
+    if not name and "colo" not in cell.lower():
+        return None
+    return re.sub("^s?rgb(?=[rgb]$)|(?<=.)value$", "", name)
+
+
+def _is_whole_color(cell: str, name: str | None) -> bool:
+    shortest = 3 if name == "hex" else 6  # elsewhere "100" is rather an amount
+    return is_marked(cell) or (
+        len(cell) >= shortest and bool(HEX_DIGITS.fullmatch(cell))
+    )
+
+
+def _number(cell: str) -> float | None:
+    return to_number(cell.replace(",", "."))  # within a cell, a comma is decimal
+
+
+def parse(text: str, header: Header) -> list[Color]:
+    if text.count(header.delimiter) > MAX_PARTS:
+        raise ValueError(TOO_MANY_PARTS)
+    return to_colors(_entries(text, header))
+
+
+def _entries(text: str, header: Header) -> Iterator[Entry]:
+    for line in _rows(text):
+        if line.number <= header.line.number or line.text == header.line.text:
+            continue
+        if line.text.startswith("# ") and not looks_like_color(line.text):
+            continue
+        try:
+            yield _entry(line, header)
+        except ValueError as error:
+            raise ValueError(f"{line} {error}") from None
+
+
+def _entry(line: Line, header: Header) -> Entry:
+    cells = _cells(line, header.delimiter)
+    last = max(*header.tones, header.alpha or 0)
+    surplus = [cell for cell in cells[header.width :] if cell]
+    # A name in the last column may hold the delimiter without moving the colour.
+    name_is_last = last < header.width - 1 and all(_number(c) is None for c in surplus)
+    if len(cells) <= last or (surplus and not name_is_last):
+        raise ValueError(
+            f"does not have the {header.width} columns of line {header.line.number}; "
+            "fill them in, and quote a name that holds the separator."
+        )
+    alpha = [] if header.alpha is None else [cells[header.alpha]]
+    alpha = [cell for cell in alpha if cell]
+    if len(header.tones) == 3:
+        return Channels(line, _numbers([cells[i] for i in header.tones] + alpha))
+    cell = cells[header.tones[0]]
+    if cell.isdecimal() and len(cell) < 6 and len(set(cell)) > 1:
+        raise ValueError("may have lost leading zeros; write it like '#008000'.")
+    if sum(map(is_marked, cells)) > 1:
+        raise ValueError("has more than one colour; write one a row.")
+    color = parse_color(cell)
+    return Channels(line, [*color[:3], *_numbers(alpha)]) if alpha else color
+
+
+def _numbers(cells: list[str]) -> list[float]:
+    numbers = [number for number in map(_number, cells) if number is not None]
+    if len(numbers) < len(cells):
+        raise ValueError("has a channel that is no number; give it from 0 to 255.")
+    return numbers
