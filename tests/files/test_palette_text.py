@@ -246,6 +246,7 @@ def test_a_doubt_is_told(read, text, colors, message):
         ("", "--a:red;", 70_000, "over 65536 colours"),
         ("JASC-PAL\n0100\n", "9", 30, "over 65536 colours"),
         ("[", "[],", 2_000_000, "limit of 65536 colours"),
+        ("", ";\n", 70_000, "lines hold no colour"),
         ("", "[", 100_000, "nested too deeply"),
     ],
     ids=lambda value: str(value)[:12],

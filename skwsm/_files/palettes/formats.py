@@ -55,7 +55,7 @@ def _parse(data: bytes, suffix: str) -> Iterable[Color]:
     text = decode(data)
     is_text = not _CONTROL.search(text) and re.search("[ -~]{3}", text)
     if has_table_size and not is_text and not data.startswith(_FOREIGN):
-        if 0 < max(data[: adobe.ACT_SIZES[0]]) <= _VGA_WHITE:
+        if len(data) == adobe.ACT_SIZES[0] and 0 < max(data) <= _VGA_WHITE:
             raise ValueError(
                 f"no channel is above {_VGA_WHITE}, so it may be a 6-bit VGA palette; "
                 "save it as .gpl, or name it .act if it has 8 bits."

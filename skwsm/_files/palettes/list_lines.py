@@ -13,7 +13,7 @@ from .text import Line
 _TOKEN = re.compile(
     rf"(?P<function>\b(?:{FUNCTIONS}|hs[vb]a?|cmyk) ?\([^()]{{0,{MAX_NOTATION}}}\))"
     r"|(?P<hex>#\w+|\b0x\w{3,})"
-    r"|(?P<word>[\w.%+-]+(?:(?<=\d)[:/]\d[\d:/]*)?)(?P<key>[\"']? ?[:=])?",
+    r"|(?P<word>[+-]?\.?\w[\w.%+-]*(?:(?<=\d)[:/]\d[\d:/]*)?)(?P<key>[\"']? ?[:=])?",
     re.IGNORECASE,
 )
 _SEPARATOR = re.compile(r"[,;|\t()\[\]{}]")
@@ -53,12 +53,10 @@ def tokens_of(text: str) -> Iterator[Token]:
     end = 0
     for match in _TOKEN.finditer(text):
         kind, word = match.lastgroup or "", match["word"] or match[0]
-        if kind == "word" and not word.strip(".%+-_"):
-            continue
         if kind == "word" and to_number(word) is not None and word[-1] != ".":
             kind = "number"
-        gap = text[end : match.start()]
-        yield Token(kind, word, "".join(_SEPARATOR.findall(gap[:MAX_NOTATION])))
+        gap = _SEPARATOR.findall(text, end, min(match.start(), end + MAX_NOTATION))
+        yield Token(kind, word, "".join(gap))
         end = match.end()
 
 

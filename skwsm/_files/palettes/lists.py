@@ -7,7 +7,15 @@ from typing import NamedTuple
 
 from ..._color.options import parse_hex
 from .channels import Channels, to_colors
-from .entries import MAX_PARTS, OPAQUE, TOO_MANY_PARTS, Color, check_count, to_hex
+from .entries import (
+    MAX_ENTRIES,
+    MAX_PARTS,
+    OPAQUE,
+    TOO_MANY_PARTS,
+    Color,
+    check_count,
+    to_hex,
+)
 from .list_lines import (
     Found,
     Token,
@@ -79,6 +87,10 @@ def _colored_lines(text: str, preamble: _Preamble) -> Iterator[Found]:
             yield found
         elif not n_colors and len(line.text) < MAX_NOTATION:
             preamble.lines.append(line)
+            if len(preamble.lines) > MAX_ENTRIES:
+                raise ValueError(
+                    f"its first {MAX_ENTRIES} lines hold no colour; remove them."
+                )
     if in_comment:
         raise ValueError("it has a comment that is not closed; end it with '*/'.")
 
@@ -87,7 +99,7 @@ def _read_line(
     line: Line, tokens: list[Token], preamble: _Preamble | None
 ) -> Found | None:
     """Return the line's colours. Only in the preamble may a line be a title."""
-    if not tokens:
+    if not any(token.text.strip("_") for token in tokens):  # brackets, or a rule
         return None
     is_comment = bool(_HASH_COMMENT.match(line.text))
     fault = _NO_COLOR
