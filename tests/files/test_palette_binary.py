@@ -175,7 +175,7 @@ def test_a_format_refuses_what_it_would_lose(tmp_path, suffix, colors, message):
 
 
 def test_other_programs_files(shared_data):
-    with pytest.warns(UserWarning, match="db32.act.*transparent index is 0"):
+    with pytest.warns(UserWarning, match=r"db32.act.*transparent index is 0"):
         found = {p.name: read_palette(p) for p in (shared_data / "palettes").iterdir()}
     assert len(found["db32.gpl"]) == 32
     for suffix in "aco", "act", "pal":

@@ -52,7 +52,7 @@ def to_colors(entries: Iterable[Entry], *, trust_integers: bool = False) -> list
     # CSS has taught people to give alpha from 0 to 1 beside 8-bit channels.
     alpha_factor = _factor(alphas, trust_integers, ones_are_full=True)
     if alphas and not trust_integers:
-        _refuse_doubtful_alpha(alphas, tone_factor > alpha_factor)
+        _check_alpha(alphas, tone_factor > alpha_factor)
     factors = (*[tone_factor] * 3, alpha_factor)
     return [
         tuple(int(v * f + 0.5) for v, f in zip(entry.values, factors, strict=False))
@@ -88,10 +88,14 @@ def _factor(
     raise ValueError(f"{brightest.place} may have 1 for full or for 1 of 255; {_CURE}")
 
 
-def _refuse_doubtful_alpha(alphas: list[Channels], on_another_scale: bool) -> None:
+def _check_alpha(alphas: list[Channels], on_another_scale: bool) -> None:
     place, (largest,) = max(alphas, key=lambda row: row.values[0])
     if largest == 100 or (on_another_scale and largest > 1):
         raise ValueError(
             f"{place} has a fourth number that may be a percentage or a count; "
             "remove it, or write alpha as in '#rrggbbaa'."
+        )
+    if 1 < largest < 100:
+        note(
+            f"{place} has alpha read out of 255, not 100; write '#rrggbbaa' to be sure."
         )

@@ -30,6 +30,7 @@ _FOREIGN = (
     b"PK\3\4",
     b"\x1f\x8b",
 )
+_LEADING_COMMENTS = re.compile(r"(?:[^\S\n]*(?:(?://|# ).*)?\n){1,100}")
 _VGA_WHITE = 63
 
 
@@ -70,9 +71,11 @@ def _parse(data: bytes, suffix: str) -> Iterable[Color]:
 
 
 def _parse_text(text: str) -> Iterable[Color]:
-    if json_files.START.match(text):
+    comments = _LEADING_COMMENTS.match(text)
+    start = comments.end() if comments else 0
+    if json_files.START.match(text, start):
         try:
-            return json_files.parse(text)
+            return json_files.parse("\n" * text.count("\n", 0, start) + text[start:])
         except json_files.InvalidJSON:
             # Lists in brackets are also typed without quotes or commas, as NumPy prints.
             if (

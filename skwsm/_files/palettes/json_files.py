@@ -21,6 +21,7 @@ _COLOR_KEYS = ("hex", "$value", "rgba", "rgb", "color", "colour", "value")
 _METADATA_KEY = re.compile(
     r"\$.*|name|title|author|description|comment|version|id|type|url|license|tags"
 )
+_AMOUNT = re.compile(r"(?!(\d)\1*$)\d{3,4}")  # "120" or "2024", but not the grey "333"
 _CURE = 'write colours like {"colors": ["#ff8800", [0, 0, 128]]}.'
 
 
@@ -167,7 +168,7 @@ def _flat_width(values: list[float], place: _Place) -> int:
     repeats = len(set(values)) < len(values)  # which a palette of greys would not
     may_be_rgb = len(values) % 3 == 0
     alphas = values[3::4] if len(values) % 4 == 0 else []
-    may_be_rgba = 2 * alphas.count(max(values)) > len(alphas)
+    may_be_rgba = len(alphas) > 1 and 2 * alphas.count(max(values)) > len(alphas)
     is_ramp = values in (sorted(values), sorted(values, reverse=True))
     if repeats and may_be_rgb != may_be_rgba:
         return 3 if may_be_rgb else 4
@@ -195,6 +196,8 @@ def _object_entries(item: dict[str, Any], path: str, depth: int) -> Iterator[Ent
         if any(map(_holds_color, item.values())):
             raise ValueError(f"{_Place(path, item)} maps colours to colours; {_CURE}")
         yield from (_single(key, _Place(path, key)) for key in item)
+    elif all(isinstance(fields.get(names[0]), list) for names in CHANNEL_NAMES[:3]):
+        raise ValueError(f"{_Place(path, item)} has a list for each channel; {_CURE}")
     else:
         yield from _named_entries(item, path, depth)
 
@@ -206,14 +209,21 @@ def _holds_color(value: Any, depth: int = 0) -> bool:
     return isinstance(value, str) and is_marked(value)
 
 
+def _channel(fields: dict[str, Any], names: tuple[str, ...]) -> float | None:
+    for value in map(fields.get, names):
+        # Longer strings of digits are hex, as in {"red": "990000"}.
+        if isinstance(value, str) and (len(value) <= 3 or "." in value):
+            value = to_number(value)
+        if _is_number(value):
+            return value
+    return None
+
+
 def _color_object(
     fields: dict[str, Any], place: _Place, depth: int = 0
 ) -> Entry | None:
     """Return the colour that an object describes, or None if it is a map of names."""
-    *tones, alpha = (
-        next((fields[name] for name in names if _is_number(fields.get(name))), None)
-        for names in CHANNEL_NAMES
-    )
+    *tones, alpha = (_channel(fields, names) for names in CHANNEL_NAMES)
     key = next((key for key in _COLOR_KEYS if key in fields), None)
     others = (value for name, value in fields.items() if name not in _COLOR_KEYS)
     entry: Entry | None
@@ -250,8 +260,8 @@ def _named_entries(item: dict[str, Any], path: str, depth: int) -> Iterator[Entr
         raise ValueError(f"{_Place(path, item)} has no colour; {_CURE}")
     for name in names:
         value, inner = item[name], f"{path}[{quoted(name)}]"
-        is_year = isinstance(value, str) and len(value) == 4 and value.isdecimal()
-        if is_year or _is_number(value) or (_are_numbers(value) and len(value) < 3):
+        is_amount = isinstance(value, str) and _AMOUNT.fullmatch(value)
+        if is_amount or _is_number(value) or (_are_numbers(value) and len(value) < 3):
             raise ValueError(f"{_Place(inner, value)} is no clear colour; {_CURE}")
         yield from _entries(value, inner, depth, is_list=False)
 

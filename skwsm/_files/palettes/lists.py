@@ -30,10 +30,12 @@ from .notes import note
 from .text import COMMENT_MARKS, Line, filled_lines
 
 _ALPHA_FIRST = re.compile(
-    r"^[^\S\n]*(?:(?:;|//)[^\S\n]*)?paint\.net|\baarrggbb\b|^argb$", re.I | re.MULTILINE
+    r"^[^\S\n]*(?:;|//|#)[^\S\n]*paint\.net|\baarrggbb\b|^argb$", re.I | re.MULTILINE
 )
 _REMARK = re.compile(r"/\*.*?(?:\*/|$)|//.*|(?<=\s)#\s(?![0-9a-fA-F]{6}\b).*")
 _HASH_COMMENT = re.compile(r"#(?![0-9a-f]{3,8}\b)", re.IGNORECASE)
+# As in "&HFF0000" or "ff0000-00ff00".
+_HEX_WITHIN = re.compile(r"(?<![0-9a-f])(?=[a-f]{0,5}\d)[0-9a-f]{6}(?![0-9a-z])", re.I)
 _NO_COLOR = (
     "is not a colour; write it like '#ff8800' or '255, 136, 0', "
     "or start the line with ';' to skip it."
@@ -57,6 +59,7 @@ def parse(text: str) -> list[Color]:
     found = _without_titles(list(_colored_lines(text, preamble)), preamble)
     _refuse_stray_words(found)
     _refuse_other_numbers(found, preamble.lines)
+    _note_decimal_column(found)
     colors = to_colors(entry for item in found for entry in item.entries)
     if not any(len(item.digits) == 8 for item in found):
         return colors
@@ -129,7 +132,7 @@ def _resembles_colors(tokens: list[Token]) -> bool:
             t.kind == "function" or (t.kind == "hex" and len(t.text) > 3)
             for t in tokens
         )
-        or any(map(may_be_color, tokens))
+        or any(may_be_color(t) or _HEX_WITHIN.search(t.text) for t in tokens)
     )
 
 
@@ -200,6 +203,9 @@ def _title_or_color(found: Found) -> ValueError:
 def _refuse_stray_words(found: list[Found]) -> None:
     """Refuse a name, or a word like "add" or "2024", among colours spelt otherwise."""
     n_short = sum(len(item.digits) in (3, 4) for item in found)
+    all_short_and_named = n_short == len(found) and all(
+        item.spelling == "bare" and item.labels for item in found
+    )
     all_names = all(item.spelling == "names" for item in found)
     has_long_bare = any(i.spelling == "bare" and len(i.digits) == 6 for i in found)
     for item in found:
@@ -210,17 +216,26 @@ def _refuse_stray_words(found: list[Found]) -> None:
         if item.spelling == "names":
             stray = not all_names
         elif item.spelling == "bare":
-            stray = (
-                is_short
-                and bool(item.labels)
-                and (n_short < len(found) or (is_wordy and n_short == 1))
-            )
+            stray = is_short and bool(item.labels) and not all_short_and_named
+            stray |= is_wordy and bool(item.labels) and n_short == 1
         else:
             stray = is_wordy and bool(item.labels) and n_short == 1 < len(found)
         if stray:
             raise _title_or_color(item)
         if is_wordy and has_long_bare and item.line.text.isdigit():
             note(f"{item.line} was read as short hex; add any zeros that it has lost.")
+
+
+def _note_decimal_column(found: list[Found]) -> None:
+    if all(
+        i.spelling == "bare" and len(i.digits) == 3 and i.digits.isdigit()
+        for i in found
+    ):
+        levels = [item for item in found if len(set(item.digits)) > 1]
+        if levels and max(int(item.digits) for item in found) <= 255:
+            note(
+                f"{levels[0].line} was read as hex; write a grey like '128, 128, 128'."
+            )
 
 
 def _refuse_other_numbers(found: list[Found], titles: list[Line]) -> None:

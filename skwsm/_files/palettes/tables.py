@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice, pairwise
+from itertools import islice, product, takewhile
 from typing import NamedTuple
 
 from .channels import CHANNEL_NAMES, Channels, Entry, to_colors, to_number
@@ -40,18 +40,31 @@ class Header(NamedTuple):
 
 def find_header(text: str) -> Header | None:
     lines = list(islice(_rows(text), _MAX_TITLE_LINES))
-    for line, below in pairwise(lines):
-        if max(len(line.text), len(below.text)) > _MAX_HEADER_LENGTH:
-            break
-        if looks_like_color(line.text):
-            break
-        for delimiter in _DELIMITERS:
-            if header := _header(line, below, delimiter):
-                for title in lines[: lines.index(line)]:
+    lines = list(takewhile(lambda line: len(line.text) <= _MAX_HEADER_LENGTH, lines))
+    n_candidates = len(list(takewhile(lambda x: not looks_like_color(x.text), lines)))
+    # The row next to the header may be faulty, which must not hide the header.
+    for distance, index in product(range(1, len(lines)), range(n_candidates)):
+        for below, delimiter in product(lines[index + distance :][:1], _DELIMITERS):
+            if header := _header(lines[index], below, delimiter):
+                for title in lines[:index]:
                     if len(re.findall(r"\b\d{1,3}[\s,;]", title.text + " ")) >= 3:
-                        note(f"{title} is above the header and was left out.")
+                        note(f"{title} is above the header and was left out; move it.")
                 return header
+            if distance == 1:
+                _refuse_unknown_header(lines[index], below, delimiter)
     return None
+
+
+def _refuse_unknown_header(line: Line, below: Line, delimiter: str) -> None:
+    cells, row = _cells(line, delimiter), _cells(below, delimiter)
+    if delimiter == " " or line.text.startswith("#") or len(cells) != len(row):
+        return
+    n_above, n_below = (sum(_number(c) is not None for c in x) for x in (cells, row))
+    if n_above == 0 and n_below >= 3 and not any(map(is_marked, row)):
+        raise ValueError(
+            f"{line} does not name one column each for red, green and blue; "
+            "give the colours in RGB under 'r', 'g' and 'b', or under 'hex'."
+        )
 
 
 def _rows(text: str) -> Iterator[Line]:
@@ -93,14 +106,6 @@ def _header(line: Line, below: Line, delimiter: str) -> Header | None:
         return Header(line, delimiter, len(cells), [c[0] for c in channels], alpha)
     if wholes and sum(map(is_marked, row)) <= 1:
         return Header(line, delimiter, len(cells), wholes[:1], alpha)
-    named = (
-        len(cells) == len(row) and delimiter != " " and not line.text.startswith("#")
-    )
-    if named and n_numbers >= 3 and not any(map(is_marked, row)):
-        raise ValueError(
-            f"{line} does not name one column each for red, green and blue; "
-            "give the colours in RGB under 'r', 'g' and 'b', or under 'hex'."
-        )
     return None
 
 
