@@ -8,7 +8,7 @@ from PIL import Image, ImageSequence
 from . import ColorHistogram
 from ._color.counting import Counts, add_counts, count_colors
 from ._color.options import Options
-from .pillow._pixels import to_pixels
+from ._files.modes import to_pixels
 
 try:
     from dask import delayed

@@ -222,7 +222,7 @@ def _as_pictures(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return both as (rows, columns, channels) floats from 0 to 1."""
     if hasattr(image, "convert") or hasattr(quantized, "convert"):
-        from .pillow._pixels import to_pixels
+        from ._files.modes import to_pixels
 
         image, quantized = (
             to_pixels(each) if hasattr(each, "convert") else each

@@ -10,10 +10,10 @@ from typing import TypeVar
 
 from .._arrays import Palette
 from .._color_histogram import ColorHistogram
+from .._files.reading.reader import read_frames
 from .._runtime.threads import count_threads
 from ..pillow import WSM
 from ._fitting import count_colors, palette_for
-from ._reading import read_frames
 from ._terminal import cause, tell, working_on
 
 _Result = TypeVar("_Result")

@@ -31,7 +31,7 @@ def compare(
     file: Path, output: Path | None, colors: int, force: bool, **flags: Any
 ) -> None:
     """Draw FILE quantized by skwsm and by Pillow, with error images, MSE and time."""
-    from ._reading import read_frames
+    from .._files.reading.reader import read_frames
 
     output = output or Path(f"{file.stem}-compare.png")
     check_free(output, force)

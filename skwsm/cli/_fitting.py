@@ -7,9 +7,9 @@ from PIL import Image
 from .._arrays import Palette, extract_palette
 from .._color.options import changed_options
 from .._color_histogram import ColorHistogram
+from .._files.modes import to_pixels
+from .._files.quantizing import quantize_frames
 from ..pillow import WSM
-from ..pillow._frames import quantize_frames
-from ..pillow._pixels import to_pixels
 
 
 def count_colors(frames: list[Image.Image], method: WSM) -> ColorHistogram:

@@ -65,8 +65,8 @@ def image_flags(default_colors: int) -> Callable[[Any], Any]:
 
 def method_from(max_pixels: int, max_palette_bytes: int, **flags: Any) -> "WSM":
     """Return the method that the image flags describe."""
+    from .._files.reading.reader import read_frames
     from ..pillow import WSM
-    from ._reading import read_frames
 
     announce_compilation()
     if flags["palette"]:

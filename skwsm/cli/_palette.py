@@ -28,8 +28,8 @@ def palette(
 ) -> None:
     """Show the dominant colours of the inputs together, with their shares."""
     from .._color.channels import with_channels
+    from .._files.reading.reader import find_images
     from ._batch import joint_palette
-    from ._reading import find_images
 
     if flags["dither"] or flags["dither_strength"] != 1:
         raise ValueError("Dithering does not shape a palette; leave its flags out.")

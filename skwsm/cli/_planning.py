@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from .._files.reading.reader import OUTPUT_MARK, STANDARD_STREAM, find_images
+from .._files.writing.writer import FORMATS
 from ..pillow._save import format_of
-from ._reading import OUTPUT_MARK, STANDARD_STREAM, find_images
 from ._terminal import note
-from ._writing import FORMATS
 
 
 def plan_outputs(

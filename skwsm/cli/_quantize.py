@@ -45,9 +45,9 @@ def quantize(
     **flags: Any,
 ) -> None:
     """Quantize files, folders of images, or - for standard input."""
+    from .._files.reading.reader import STANDARD_STREAM
     from ._batch import joint_palette, run_batch
     from ._planning import plan_outputs
-    from ._reading import STANDARD_STREAM
 
     method, max_pixels = method_from(**flags), flags["max_pixels"]
     targets = plan_outputs(inputs, output, format)
@@ -107,11 +107,11 @@ def quantize(
 def _convert(
     path: Path, format: str, colors: int, method: "WSM", max_pixels: int
 ) -> tuple[bytes, dict[str, Any]]:
-    from ..pillow._pixels import palette_of
+    from .._files.modes import palette_of
+    from .._files.reading.reader import read_frames
+    from .._files.writing.writer import check_holds, encode
     from ._fitting import quantize_pages
-    from ._reading import read_frames
     from ._scoring import frames_psnr
-    from ._writing import check_holds, encode
 
     colors_given = method.palette is not None or method.fixed_colors is not None
     source = read_frames(path, max_pixels, in_srgb=colors_given)

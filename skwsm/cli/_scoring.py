@@ -6,7 +6,7 @@ import numpy as np
 from PIL import Image
 
 from .._color.error import shown_error
-from ..pillow._pixels import palette_of, to_pixels
+from .._files.modes import palette_of, to_pixels
 
 
 def flattened(image: Image.Image, background: str) -> np.ndarray:

@@ -7,8 +7,8 @@ import numpy as np
 from PIL import Image
 
 from .._color.options import Options, changed_options
-from ._frames import quantize_frames
-from ._pixels import palette_of
+from .._files.modes import palette_of
+from .._files.quantizing import quantize_frames
 
 _DITHER_NAMES = {
     Image.Dither.NONE: None,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from ._frames import quantize_frames
+from .._files.quantizing import quantize_frames
 from ._method import WSM, wsm
 
 _pillow_quantize: Any = None

@@ -10,9 +10,9 @@ import numpy as np
 from PIL import Image, ImageSequence
 
 from .._files.atomic import atomic_write
-from ._frames import quantize_frames
+from .._files.modes import palette_of, to_image
+from .._files.quantizing import quantize_frames
 from ._method import wsm
-from ._pixels import palette_of, to_image
 
 _CARRIED_INFO = ("icc_profile", "exif", "dpi", "loop")
 _HALF_OPAQUE = 128

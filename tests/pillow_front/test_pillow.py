@@ -10,7 +10,8 @@ from PIL import Image, ImageSequence
 
 import skwsm.pillow
 from skwsm import WSM, WeightedSortMeans, quantize, wsm
-from skwsm.pillow import _pixels, save
+from skwsm._files import modes
+from skwsm.pillow import save
 
 
 def shown(image):
@@ -108,9 +109,9 @@ def test_deep_greys_are_scaled_not_clipped(dtype, top):
 
 
 def test_large_images_are_read_in_strips(image, photo, monkeypatch):
-    monkeypatch.setattr(_pixels, "_MAX_PIXELS_AT_ONCE", 0)
-    monkeypatch.setattr(_pixels, "_STRIP_PIXELS", 1000)
-    assert_array_equal(_pixels.to_pixels(image), photo)
+    monkeypatch.setattr(modes, "_MAX_PIXELS_AT_ONCE", 0)
+    monkeypatch.setattr(modes, "_STRIP_PIXELS", 1000)
+    assert_array_equal(modes.to_pixels(image), photo)
 
 
 @pytest.mark.parametrize("mode", ["RGB", "P"])

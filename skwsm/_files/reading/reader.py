@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from PIL import ExifTags, Image, ImageOps, ImageSequence, UnidentifiedImageError
 
-from .._color.channels import with_channels
-from ..pillow._pixels import APPLIED_PROFILES, profile_model, stored_layout, to_pixels
-from ._profiles import is_srgb, to_srgb, untagged
-from ._terminal import note
+from ..._color.channels import with_channels
+from ...cli._terminal import note
+from ..modes import APPLIED_PROFILES, profile_model, stored_layout, to_pixels
+from ..profiles import is_srgb, to_srgb, untagged
 
 STANDARD_STREAM = Path("-")
 OUTPUT_MARK = "-wsm"

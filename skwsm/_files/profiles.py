@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from PIL import Image, PngImagePlugin
 
-from ..pillow._pixels import profile_model, through_profile
+from .modes import profile_model, through_profile
 
 _COLOR_INFO = ("icc_profile", "gamma", "chromaticity", "srgb")
 _PNG_UNITS = 100_000  # of gamma and chromaticities

@@ -8,7 +8,7 @@ from .._checks.arguments import check_integer
 from .._color import pipeline
 from .._color.fitting import FitCenters
 from .._color.options import Options
-from ._pixels import to_image, to_pixels
+from .modes import to_image, to_pixels
 
 _MAX_ENTRIES = 256
 

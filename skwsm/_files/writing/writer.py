@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from PIL import Image, features
 
-from ..pillow import save
-from ..pillow._pixels import palette_of, to_image
-from ._profiles import color_chunks, is_srgb, to_srgb, untagged
-from ._terminal import note
+from ...cli._terminal import note
+from ...pillow import save
+from ..modes import palette_of, to_image
+from ..profiles import color_chunks, is_srgb, to_srgb, untagged
 
 FORMATS = ("png", "gif", "apng", "webp", "tiff", "tif", "bmp")
 _GIF_TICK_MS = 10

@@ -1,0 +1,1 @@
+"""The one writer, with a module per format."""
