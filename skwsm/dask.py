@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from os import PathLike
 
-from PIL import Image, ImageSequence
-
 from . import ColorHistogram
 from ._color.counting import Counts, add_counts, count_colors
 from ._color.options import Options
-from ._files.modes import to_pixels
+from ._files.notes import PALETTES_ARE_SRGB, each_in_srgb
+from ._files.reading.limits import LimitError, Limits
+from ._files.reading.reader import opened, read_frames
 
 try:
     from dask import delayed
@@ -26,8 +26,8 @@ def histogram_of_files(paths: Iterable[str | PathLike[str]]) -> ColorHistogram:
     Parameters
     ----------
     paths : iterable of path-like
-        Files that Pillow reads, visible to every worker. All frames count, by their
-        stored values: RGB profiles and gamma are not applied.
+        Files that Pillow reads, visible to every worker. All frames count, in 8 bits
+        and converted to sRGB, as in `skwsm palette`.
 
     Returns
     -------
@@ -53,12 +53,10 @@ def histogram_of_files(paths: Iterable[str | PathLike[str]]) -> ColorHistogram:
 
 def _count_file(path: str | PathLike[str]) -> Counts:
     try:
-        with Image.open(path) as image:
-            frames = ImageSequence.Iterator(image)
-            return add_counts(
-                count_colors(to_pixels(frame), Options()) for frame in frames
-            )
-    except OSError as error:
+        with opened(path, Limits()) as file:
+            frames = each_in_srgb(read_frames(file, Limits()), PALETTES_ARE_SRGB)
+            return add_counts(count_colors(frame.pixels, Options()) for frame in frames)
+    except (OSError, LimitError) as error:
         raise OSError(
             f"Cannot read {path} ({error}); mend it or leave it out."
         ) from error

@@ -18,6 +18,7 @@ except ModuleNotFoundError as error:
     ) from error
 
 from . import metrics
+from ._files.reading.images import to_pixels
 
 __all__ = ["comparison", "distortion_curve", "palette"]
 
@@ -222,8 +223,6 @@ def _as_pictures(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return both as (rows, columns, channels) floats from 0 to 1."""
     if hasattr(image, "convert") or hasattr(quantized, "convert"):
-        from ._files.modes import to_pixels
-
         image, quantized = (
             to_pixels(each) if hasattr(each, "convert") else each
             for each in (image, quantized)

@@ -1,67 +1,152 @@
-"""A file's ICC profile, gamma and chromaticities: passed on, or applied to reach sRGB."""
+"""Profiles, gamma, chromaticities and code points, applied to reach sRGB."""
 
-import struct
-from typing import Any
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+from io import BytesIO
 
 import numpy as np
-from PIL import Image, PngImagePlugin
+from PIL import Image
 
-from .modes import profile_model, through_profile
+from .._color.channels import with_channels
+from .frames import ColorTags, Frame
 
-_COLOR_INFO = ("icc_profile", "gamma", "chromaticity", "srgb")
-_PNG_UNITS = 100_000  # of gamma and chromaticities
+APPLIED_PROFILE = "a palette image holds RGB profiles only; converted to sRGB."
+_NON_RGB_MODELS = ("CMYK", "GRAY", "Lab")
 # Viewers show a PNG of this gamma as sRGB.
 _DISPLAY_GAMMA = 2.2
-# x and y of white, red, green and blue.
-_SRGB_CHROMATICITY = (0.3127, 0.329, 0.64, 0.33, 0.3, 0.6, 0.15, 0.06)
+_D65 = (0.3127, 0.329)
+_SRGB_CHROMATICITY = (*_D65, 0.64, 0.33, 0.3, 0.6, 0.15, 0.06)
+# By H.273 code point: BT.709, BT.2020 and Display P3.
+_PRIMARIES = {
+    1: _SRGB_CHROMATICITY,
+    9: (*_D65, 0.708, 0.292, 0.17, 0.797, 0.131, 0.046),
+    12: (*_D65, 0.68, 0.32, 0.265, 0.69, 0.15, 0.06),
+}
+_SRGB_TRANSFER = 13
+# The other transfers that are plain powers on a display; those of video follow BT.1886.
+_POWERS = {1: 2.4, 4: 2.2, 5: 2.8, 6: 2.4, 8: 1.0, 14: 2.4, 15: 2.4}
+_NARROW_BLACK, _NARROW_WHITE = 16, 235
 # A description that moves none of these colours by more than rounding is sRGB's own.
 _PROBES = np.mgrid[:256:51, :256:51, :256:51].reshape(3, 1, -1).T.astype(np.uint8)
 _ROUNDING = 1
 
 
-def color_chunks(info: dict[Any, Any]) -> PngImagePlugin.PngInfo:
-    """Return the chunks that Pillow reads from a PNG, but does not write."""
-    chunks = PngImagePlugin.PngInfo()
-    gamma = [info["gamma"]] if info.get("gamma") else None
-    for name, values in (b"gAMA", gamma), (b"cHRM", info.get("chromaticity")):
-        if values:
-            units = [round(value * _PNG_UNITS) for value in values]
-            chunks.add(name, struct.pack(f">{len(units)}I", *units))
-    if "srgb" in info:
-        chunks.add(b"sRGB", bytes([info["srgb"]]))
-    return chunks
+def through_profile(image: Image.Image, profile: bytes) -> Image.Image:
+    """Return `image` in sRGB, given its ICC profile."""
+    from PIL import ImageCms  # slow to import
 
-
-def is_srgb(info: dict[Any, Any]) -> bool:
-    """Tell whether pixels with this `info` are sRGB as they stand."""
-    return np.abs(to_srgb(_PROBES, info) - _PROBES.astype(int)).max() <= _ROUNDING
-
-
-def untagged(info: dict[Any, Any]) -> dict[Any, Any]:
-    """Return `info` without what describes the colours."""
-    return {name: value for name, value in info.items() if name not in _COLOR_INFO}
-
-
-def to_srgb(pixels: np.ndarray, info: dict[Any, Any]) -> np.ndarray:
-    """Return rows of RGB or RGBA pixels as a colour-managed viewer shows them."""
-    tones = pixels[..., :3]
-    if profile_model(info) == "RGB":
-        tones = np.asarray(through_profile(Image.fromarray(tones), info))
-    elif "srgb" not in info and (info.get("gamma") or info.get("chromaticity")):
-        gamma = info.get("gamma") or 1 / _DISPLAY_GAMMA
-        light = ((np.arange(256) / 255) ** (1 / gamma)).astype(np.float32).take(tones)
-        mix = np.linalg.solve(
-            _to_xyz(_SRGB_CHROMATICITY), _to_xyz(info.get("chromaticity"))
+    srgb = ImageCms.createProfile("sRGB")
+    try:
+        converted = ImageCms.profileToProfile(
+            image, BytesIO(profile), srgb, outputMode="RGB"
         )
-        light = np.clip(light @ mix.T.astype(np.float32), 0, 1)
-        tones = np.rint(255 * light ** (1 / _DISPLAY_GAMMA)).astype(np.uint8)
+    except ImageCms.PyCMSError as error:
+        message = f"The colour profile is damaged ({error}), so it is ignored."
+        warnings.warn(message, stacklevel=2)
+        return image.convert("RGB")
+    assert converted is not None
+    return converted
+
+
+def with_rgb_profile(frame: Frame) -> Frame:
+    """Return the frame with a grey profile applied, and any other that is not RGB dropped."""
+    color = frame.metadata.color
+    if color.profile_model not in _NON_RGB_MODELS:
+        return frame
+    is_grey = frame.palette is None and frame.values.shape[2] <= 2
+    if color.profile_model != "GRAY" or not is_grey:
+        how = (
+            f"a {color.profile_model} profile does not fit these pixels; it is ignored."
+        )
+        return replace(frame, metadata=frame.metadata.converted(how, color=ColorTags()))
+    ramp = Image.frombytes("L", (256, 1), bytes(range(256)))
+    greys = np.asarray(through_profile(ramp, color.icc_profile))[0, :, 1]
+    return Frame(
+        np.dstack([greys[frame.values[..., 0]], frame.values[..., 1:]]),
+        frame.metadata.converted(APPLIED_PROFILE, color=ColorTags()),
+    )
+
+
+def in_srgb(frame: Frame, reason: str) -> Frame:
+    """Return the frame as a colour-managed viewer shows it, without colour tags."""
+    color, metadata = frame.metadata.color, replace(frame.metadata, color=ColorTags())
+    if color.cicp and not _can_apply(color.cicp):
+        color = replace(color, cicp=b"")
+        metadata = metadata.converted(
+            f"{reason}, and its cICP (HDR or a rare colour space) cannot be applied, so "
+            "colours will look wrong; convert the image to sRGB first."
+        )
+    if _is_srgb(color):
+        return replace(frame, metadata=metadata)
+    metadata = metadata.converted(f"{reason}; converted to sRGB.")
+    if frame.palette is not None:
+        return Frame(frame.values, metadata, _to_srgb(frame.palette[None], color)[0])
+    height, width, n_channels = frame.values.shape
+    rows = with_channels(frame.values.reshape(-1, n_channels), 4 - n_channels % 2)
+    return Frame(_to_srgb(rows.reshape(height, width, -1), color), metadata)
+
+
+@lru_cache(maxsize=1)  # the frames of a file mostly share their tags
+def _is_srgb(color: ColorTags) -> bool:
+    return np.abs(_to_srgb(_PROBES, color) - _PROBES.astype(int)).max() <= _ROUNDING
+
+
+def _can_apply(cicp: bytes) -> bool:
+    return cicp[0] in _PRIMARIES and cicp[1] in (_SRGB_TRANSFER, *_POWERS)
+
+
+def _to_srgb(pixels: np.ndarray, color: ColorTags) -> np.ndarray:
+    """Convert (rows, columns, channels) RGB or RGBA pixels."""
+    tones, levels = pixels[..., :3], np.arange(256) / 255
+    if color.cicp:
+        primaries, transfer, _, is_full_range = color.cicp
+        if not is_full_range:
+            levels = np.interp(range(256), (_NARROW_BLACK, _NARROW_WHITE), (0, 1))
+        light = levels ** _POWERS[transfer] if transfer in _POWERS else _linear(levels)
+        tones = _remixed(tones, light, _PRIMARIES[primaries], _srgb_levels)
+    elif color.profile_model == "RGB":
+        tones = np.asarray(through_profile(Image.fromarray(tones), color.icc_profile))
+    elif color.srgb_intent is None and (color.gamma or color.chromaticity):
+        light = levels ** (1 / (color.gamma or 1 / _DISPLAY_GAMMA))
+        tones = _remixed(tones, light, color.chromaticity, _display_levels)
+    else:
+        return pixels
     return np.dstack([tones, pixels[..., 3:]])
 
 
-def _to_xyz(chromaticity: tuple[float, ...] | None) -> np.ndarray:
+def _remixed(
+    tones: np.ndarray,
+    light: np.ndarray,
+    chromaticity: tuple[float, ...],
+    to_levels: Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """Return tones under sRGB's primaries, given the light of each stored value."""
+    mix = np.linalg.solve(_to_xyz(_SRGB_CHROMATICITY), _to_xyz(chromaticity))
+    mixed = light.astype(np.float32).take(tones) @ mix.T.astype(np.float32)
+    return np.rint(255 * to_levels(np.clip(mixed, 0, 1))).astype(np.uint8)
+
+
+def _display_levels(light: np.ndarray) -> np.ndarray:
+    return light ** (1 / _DISPLAY_GAMMA)
+
+
+def _linear(levels: np.ndarray) -> np.ndarray:
+    """Undo sRGB's curve (IEC 61966-2-1)."""
+    curved = ((levels + 0.055) / 1.055) ** 2.4
+    return np.where(levels <= 0.04045, levels / 12.92, curved)
+
+
+def _srgb_levels(light: np.ndarray) -> np.ndarray:
+    levels = np.arange(256) / 255
+    return np.interp(light, _linear(levels), levels)
+
+
+def _to_xyz(chromaticity: tuple[float, ...]) -> np.ndarray:
     """Return the matrix from linear RGB to XYZ, scaled so that white is (1, 1, 1)."""
     # Viewers ignore a chunk that is absent or nonsense.
-    if not chromaticity or len(chromaticity) != 8 or not all(chromaticity[:2]):
+    if len(chromaticity) != len(_SRGB_CHROMATICITY) or not all(chromaticity[:2]):
         chromaticity = _SRGB_CHROMATICITY
     x, y = np.reshape(chromaticity, (4, 2)).T
     xyz = np.array([x, y, 1 - x - y])

@@ -1,37 +1,79 @@
-"""Quantizing one or more Pillow images to one palette."""
+"""From frames to indexed frames that share one palette."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from PIL import Image
+import numpy as np
 
 from .._checks.arguments import check_integer
-from .._color import pipeline
+from .._color.channels import with_channels
 from .._color.fitting import FitCenters
-from .._color.options import Options
-from .modes import to_image, to_pixels
+from .._color.options import Options, changed_options
+from .._color.pipeline import quantize_frames
+from .._color.placed import entries_in_use
+from .frames import MAX_ENTRIES, Frame
 
-_MAX_ENTRIES = 256
+# Under any other option, an image's own palette may not be the one asked for.
+_NEUTRAL_OPTIONS = {"effort", "max_num_iter", "tol", "color_space", "dither", "n_jobs"}
 
 
-def quantize_frames(
-    frames: Sequence[Image.Image],
+def quantized(
+    frames: Sequence[Frame],
     colors: int,
-    method: Options,
+    options: Options,
     fit_centers: FitCenters | None = None,
-) -> list[Image.Image]:
-    """Return "P" images that share one palette, from frames of one size."""
-    colors = check_integer("colors", colors, 1, _MAX_ENTRIES)
-    if method.palette is not None and len(method.palette) > _MAX_ENTRIES:
+) -> list[Frame]:
+    """Return indexed frames with one palette: their own, if they have one that fits."""
+    colors = check_integer("colors", colors, 1, MAX_ENTRIES)
+    if options.palette is not None and len(options.palette) > MAX_ENTRIES:
         raise ValueError(
-            f'A "P" image holds {_MAX_ENTRIES} colours; pass a shorter palette.'
+            f'A "P" image holds {MAX_ENTRIES} colours; pass a shorter palette.'
         )
-    if not frames:
-        raise ValueError("Pass at least one frame, and frames of one size.")
-    if 0 in frames[0].size:
-        return [Image.new("P", frame.size) for frame in frames]
-    arrays = [to_pixels(frame) for frame in frames]
-    indices, palette = pipeline.quantize_frames(arrays, colors, method, fit_centers)
+    if not all(frame.values.size for frame in frames):
+        return [_blank(frame) for frame in frames]
+    if not fit_centers and (kept := _with_own_palette(frames, colors, options)):
+        return kept
+    arrays = [frame.pixels for frame in frames]
+    indices, palette = quantize_frames(arrays, colors, options, fit_centers)
+    palette = with_channels(palette, 4)
     return [
-        to_image(own, palette, frame.info)
+        Frame(own, frame.metadata, palette)
         for own, frame in zip(indices, frames, strict=True)
     ]
+
+
+def _blank(frame: Frame) -> Frame:
+    indices = np.zeros(frame.values.shape[:2], np.uint8)
+    return Frame(indices, frame.metadata, np.empty((0, 4), np.uint8))
+
+
+def _with_own_palette(
+    frames: Sequence[Frame], colors: int, options: Options
+) -> list[Frame] | None:
+    """Keep order always, and indices unless unused entries must make way."""
+    asked = changed_options(options).keys() - _NEUTRAL_OPTIONS
+    if options.dither:
+        asked.discard("dither_strength")
+    palette = frames[0].palette
+    if asked or palette is None or not share_a_palette(frames):
+        return None
+    if len(palette) <= colors:
+        return list(frames)
+    used = np.zeros(len(palette), bool)
+    for frame in frames:
+        used |= entries_in_use(frame.values.ravel(), len(palette))
+    if not used[colors:].any():
+        kept = palette[: np.flatnonzero(used)[-1] + 1]
+        return [replace(frame, palette=kept) for frame in frames]
+    if used.sum() > colors:
+        return None
+    places = (np.cumsum(used) - 1).astype(np.uint8)
+    return [Frame(places[f.values], f.metadata, palette[used]) for f in frames]
+
+
+def share_a_palette(frames: Sequence[Frame]) -> bool:
+    """Tell whether all the frames index the same entries."""
+    return all(
+        frame.palette is not None and np.array_equal(frame.palette, frames[0].entries)
+        for frame in frames
+    )

@@ -6,10 +6,11 @@ from .. import __version__
 from ._compare import compare, demo
 from ._palette import palette
 from ._quantize import quantize
+from ._terminal import PlainGroup
 
 __all__ = ["main"]
 
-main = click.Group(
+main = PlainGroup(
     "skwsm",
     [quantize, palette, compare, demo],
     help="Reduce images to a few well-chosen colours.",

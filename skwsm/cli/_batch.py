@@ -8,12 +8,15 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
-from .._arrays import Palette
-from .._color_histogram import ColorHistogram
-from .._files.reading.reader import read_frames
+import numpy as np
+
+from .._color.counting import Counts, add_counts, count_colors
+from .._color.options import Options
+from .._color.pipeline import dominant_colors
+from .._files.notes import PALETTES_ARE_SRGB, each_in_srgb
+from .._files.reading.limits import Limits
 from .._runtime.threads import count_threads
-from ..pillow import WSM
-from ._fitting import count_colors, palette_for
+from ._inputs import read
 from ._terminal import cause, tell, working_on
 
 _Result = TypeVar("_Result")
@@ -53,7 +56,7 @@ def _with_progress(paths: Sequence[Path]) -> Iterator[Path]:
     if len(paths) < 2 or not sys.stderr.isatty():
         yield from paths
         return
-    from rich.console import Console
+    from rich.console import Console  # slow to import
     from rich.progress import Progress
 
     console = Console(stderr=True, soft_wrap=True)
@@ -64,12 +67,21 @@ def _with_progress(paths: Sequence[Path]) -> Iterator[Path]:
 
 
 def joint_palette(
-    paths: Sequence[Path], colors: int, method: WSM, max_pixels: int, failed: list[Path]
-) -> Palette:
-    """Fit one palette to all the files that can be read."""
+    paths: Sequence[Path],
+    colors: int,
+    options: Options,
+    limits: Limits,
+    failed: list[Path],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return one palette for all the files that can be read, with each entry's share."""
 
-    def count(path: Path) -> ColorHistogram:
-        return count_colors(read_frames(path, max_pixels, in_srgb=True).frames, method)
+    def count(path: Path) -> Counts:
+        frames = each_in_srgb(read(path, limits).frames, PALETTES_ARE_SRGB)
+        found = add_counts(count_colors(frame.pixels, options) for frame in frames)
+        counted = found.weights > 0
+        return Counts(found.colors[counted], found.weights[counted])
 
-    parts = (part for _, part in run_batch(count, paths, method.n_jobs, failed))
-    return palette_for(sum(parts, ColorHistogram()), colors, method)
+    counts = add_counts(c for _, c in run_batch(count, paths, options.n_jobs, failed))
+    if not len(counts.colors):
+        raise ValueError("No pixels could be counted, so there is no palette.")
+    return dominant_colors(counts, colors, options)

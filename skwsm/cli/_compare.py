@@ -2,17 +2,19 @@
 
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 from PIL import Image
 
+from .._color.options import Options, changed_options
 from .._files.atomic import atomic_write
-from ._flags import check_free, image_flags, method_from
+from .._files.modes import from_pixels
+from .._files.notes import each_in_srgb
+from ._flags import check_free, image_flags, settings_from
+from ._inputs import pillow_held_to, read
+from ._scoring import flattened
 from ._terminal import cause, note, one_line_messages, plain
-
-if TYPE_CHECKING:
-    from ..pillow import WSM
 
 _PANEL_SIDE = 512
 _MIN_PANEL_WIDTH = 240  # room for a label
@@ -31,17 +33,18 @@ def compare(
     file: Path, output: Path | None, colors: int, force: bool, **flags: Any
 ) -> None:
     """Draw FILE quantized by skwsm and by Pillow, with error images, MSE and time."""
-    from .._files.reading.reader import read_frames
-
     output = output or Path(f"{file.stem}-compare.png")
     check_free(output, force)
+    options, limits = settings_from(**flags)
     try:
-        frames = read_frames(file, flags["max_pixels"], in_srgb=True).frames
+        with pillow_held_to(limits):
+            frames = read(file, limits).frames
     except Exception as error:  # decoders raise all sorts on damaged files
         raise ValueError(f"{file}: {cause(error)}") from error
     if len(frames) > 1:
         note("only the first frame is compared.")
-    _write_comparison(frames[0], colors, method_from(**flags), output, force)
+    (frame,) = each_in_srgb(frames[:1], "errors are measured in sRGB")
+    _write_comparison(from_pixels(frame.pixels), colors, options, output, force)
 
 
 @click.command()
@@ -50,19 +53,18 @@ def compare(
 @one_line_messages()
 def demo(output: Path, colors: int, force: bool, **flags: Any) -> None:
     """Compare on a photo that scikit-image ships."""
-    from skimage.data import astronaut
+    from skimage.data import astronaut  # slow to import
 
     check_free(output, force)
-    _write_comparison(
-        Image.fromarray(astronaut()), colors, method_from(**flags), output, force
-    )
+    options, _ = settings_from(**flags)
+    _write_comparison(Image.fromarray(astronaut()), colors, options, output, force)
 
 
 def _write_comparison(
-    image: Image.Image, colors: int, method: "WSM", output: Path, force: bool
+    image: Image.Image, colors: int, options: Options, output: Path, force: bool
 ) -> None:
-    from ..metrics import error_image, mse
-    from ._scoring import flattened
+    from ..metrics import error_image, mse  # slow to import
+    from ..pillow import WSM  # importing this patches Pillow
 
     if output.suffix.lower() != ".png":
         raise ValueError(f"The comparison is a PNG picture; name it so, not {output}.")
@@ -72,6 +74,7 @@ def _write_comparison(
         )
     pixels = flattened(image, "white")
     image = Image.fromarray(pixels)
+    method = WSM(**changed_options(options))
     method.quantize(image, colors)  # so that the timed call is warm
     methods: dict[str, Any] = {
         "skwsm": method,

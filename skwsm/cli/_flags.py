@@ -1,17 +1,18 @@
-"""Flags that the commands share, and their translation to a quantization method."""
+"""Flags that the commands share, and their translation to options and limits."""
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
+import numpy as np
 
 from .._color.options import COLOR_SPACES, DITHERS, EFFORTS, Options, parse_hex
+from .._files.modes import from_pixels
 from .._files.palettes.reading import MAX_BYTES, read_palette
+from .._files.reading.limits import Limits
+from ._inputs import is_stream, pillow_held_to, read
 from ._terminal import announce_compilation
-
-if TYPE_CHECKING:
-    from ..pillow import WSM
 
 # Above the largest phone sensors, and minutes of small animation.
 MAX_PIXELS = 250_000_000
@@ -42,6 +43,8 @@ _IMAGE_FLAGS = [
     click.option(
         "--max-pixels", default=MAX_PIXELS, help="Limit per file, summed over frames."
     ),
+    click.option("--max-frames", default=Limits.frames, help="Limit per file."),
+    click.option("--max-bytes", default=Limits.bytes, help="Limit per file or pipe."),
     click.option(
         "--max-palette-bytes", default=MAX_BYTES, help="Limit on a palette file."
     ),
@@ -63,11 +66,15 @@ def image_flags(default_colors: int) -> Callable[[Any], Any]:
     return decorate
 
 
-def method_from(max_pixels: int, max_palette_bytes: int, **flags: Any) -> "WSM":
-    """Return the method that the image flags describe."""
-    from .._files.reading.reader import read_frames
-    from ..pillow import WSM
-
+def settings_from(
+    max_pixels: int,
+    max_frames: int,
+    max_bytes: int,
+    max_palette_bytes: int,
+    **flags: Any,
+) -> tuple[Options, Limits]:
+    """Return the options and limits that the image flags describe."""
+    limits = Limits(max_pixels, max_frames, max_bytes)
     announce_compilation()
     if flags["palette"]:
         flags["palette"] = read_palette(flags["palette"], max_bytes=max_palette_bytes)
@@ -77,11 +84,13 @@ def method_from(max_pixels: int, max_palette_bytes: int, **flags: Any) -> "WSM":
     flags["fixed_colors"] = fixed or None
     for name in "weights", "mask":
         if flags[name]:
-            flags[name] = read_frames(flags[name], max_pixels).frames[0].convert("L")
-    return WSM(**flags)
+            with pillow_held_to(limits):
+                pixels = read(flags[name], limits).frames[0].pixels
+            flags[name] = np.asarray(from_pixels(pixels).convert("L"))
+    return Options(**flags), limits
 
 
 def check_free(path: Path, force: bool) -> None:
-    """Refuse to overwrite without --force."""
-    if path.exists() and not force:
+    """Refuse to overwrite a file without --force."""
+    if path.exists() and not (force or is_stream(path)):
         raise FileExistsError(f"{path} exists; pass --force to overwrite it.")

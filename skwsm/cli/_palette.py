@@ -5,8 +5,11 @@ from typing import Any
 
 import click
 
+from .._color.channels import with_channels
 from .._files.palettes.writing import write_palette
-from ._flags import check_free, image_flags, method_from
+from ._batch import joint_palette
+from ._flags import check_free, image_flags, settings_from
+from ._inputs import find_images, pillow_held_to
 from ._terminal import one_line_messages
 
 
@@ -15,7 +18,10 @@ from ._terminal import one_line_messages
     "inputs", nargs=-1, required=True, type=click.Path(allow_dash=True, path_type=Path)
 )
 @click.option(
-    "-o", "--output", type=Path, help="Export to .hex, .txt, .json, .gpl or .png."
+    "-o",
+    "--output",
+    type=Path,
+    help="Export to .hex, .txt, .json, .gpl, .pal, .act, .ase, .css or .png.",
 )
 @image_flags(8)
 @one_line_messages()
@@ -27,17 +33,15 @@ def palette(
     **flags: Any,
 ) -> None:
     """Show the dominant colours of the inputs together, with their shares."""
-    from .._color.channels import with_channels
-    from .._files.reading.reader import find_images
-    from ._batch import joint_palette
-
     if flags["dither"] or flags["dither_strength"] != 1:
         raise ValueError("Dithering does not shape a palette; leave its flags out.")
     if output:
         check_free(output, force)
     failed: list[Path] = []
-    paths, method = list(find_images(inputs)), method_from(**flags)
-    entries, shares = joint_palette(paths, colors, method, flags["max_pixels"], failed)
+    paths = list(find_images(inputs))
+    options, limits = settings_from(**flags)
+    with pillow_held_to(limits):
+        entries, shares = joint_palette(paths, colors, options, limits, failed)
     entries = with_channels(entries, 4 - entries.shape[1] % 2)
     for entry, share in zip(entries, shares, strict=True):
         swatch = click.style("    ", bg=tuple(entry[:3].tolist()))

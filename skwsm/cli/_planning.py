@@ -1,26 +1,32 @@
 """Where each input is written, settled before any work."""
 
+import os
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from .._files.reading.reader import OUTPUT_MARK, STANDARD_STREAM, find_images
-from .._files.writing.writer import FORMATS
-from ..pillow._save import format_of
+from .._files.writing.format import Format
+from .._files.writing.writer import FORMATS, format_named, usual_suffix
+from ._inputs import OUTPUT_MARK, STANDARD_STREAM, find_images, is_stream
 from ._terminal import note
+
+_DESCRIPTOR_FOLDERS = ("/dev/", "/proc/")
 
 
 def plan_outputs(
     inputs: Sequence[Path], output: str | None, format: str | None
-) -> dict[Path, tuple[Path, str]]:
+) -> dict[Path, tuple[Path, Format]]:
     """Return each input's output and format, refusing names that collide."""
     paths = list(dict.fromkeys(find_images(inputs)))
+    if output is not None and _is_standard_output(output):
+        output = str(STANDARD_STREAM)
     single = len(inputs) == 1 and not inputs[0].is_dir()
     to_folder = output is not None and _names_folder(output, single)
     readers = {_identity(path): path for path in paths}
     writers: dict[str, Path] = {}
     plan = {}
     for path in paths:
-        suffix = (format or ("gif" if path.suffix.lower() == ".gif" else "png")).lower()
+        suffix = (format or usual_suffix(path.suffix)).lower()
         if output is not None:
             target = (
                 Path(output, f"{path.stem}.{suffix}") if to_folder else Path(output)
@@ -29,16 +35,9 @@ def plan_outputs(
             target = path
         else:
             target = path.with_name(f"{path.stem}{OUTPUT_MARK}.{suffix}")
-        its_format = (format or target.suffix[1:] or suffix).lower()
-        if its_format not in FORMATS:
-            raise ValueError(
-                f"Cannot write {its_format!r}; use one of {', '.join(FORMATS)}."
-            )
-        named = target.suffix[1:].lower()
-        if named in FORMATS and format_of(target, None) != format_of(
-            target, its_format
-        ):
-            note(f"{target} will hold {its_format.upper()}, as --format asks.")
+        its_format = format_named(format or target.suffix[1:] or suffix)
+        if FORMATS.get(target.suffix[1:].lower(), its_format) is not its_format:
+            note(f"{target} will hold {its_format.name}, as --format asks.")
         name = _identity(target)
         if writers.setdefault(name, path) != path:
             raise ValueError(
@@ -53,9 +52,19 @@ def plan_outputs(
     return plan
 
 
+def _is_standard_output(output: str) -> bool:
+    """Spot /dev/stdout and its kin, where a report would land among the image's bytes."""
+    try:
+        return output.startswith(_DESCRIPTOR_FOLDERS) and os.path.samestat(
+            Path(output).stat(), os.fstat(sys.stdout.fileno())
+        )
+    except OSError:
+        return False
+
+
 def _names_folder(output: str, single: bool) -> bool:
     path = Path(output)
-    if path == STANDARD_STREAM:
+    if is_stream(path):
         return False
     if path.is_dir() or output.endswith(("/", "\\")) or not path.suffix:
         return True

@@ -4,16 +4,34 @@ import json
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import click
 
+from .._color.options import Options
 from .._files.atomic import atomic_write
-from ._flags import check_free, image_flags, method_from
+from .._files.notes import PALETTES_ARE_SRGB, each_in_srgb, in_one_space
+from .._files.quantizing import quantized
+from .._files.reading.limits import Limits
+from .._files.writing.format import Format
+from .._files.writing.writer import FORMATS, check_holds, encode
+from ._batch import joint_palette, run_batch
+from ._flags import check_free, image_flags, settings_from
+from ._inputs import STANDARD_STREAM, is_stream, pillow_held_to, read
+from ._planning import plan_outputs
+from ._scoring import frames_psnr, same_timing
 from ._terminal import cause, one_line_messages, plain, tell
 
-if TYPE_CHECKING:
-    from ..pillow import WSM
+# The options that still apply once a shared palette is fitted.
+_MAPPING_OPTIONS = ("color_space", "dither", "dither_strength", "n_jobs")
+
+
+class _Converted(NamedTuple):
+    content: bytes
+    colors: int
+    psnr: float | None
+    same_timing: bool
+    bytes_before: int
 
 
 @click.command()
@@ -23,7 +41,7 @@ if TYPE_CHECKING:
 @click.option(
     "-o", "--output", help="File, folder or -. Default: NAME-wsm.png beside the input."
 )
-@click.option("--format", help="png, gif, apng, webp, tiff or bmp. Default: by suffix.")
+@click.option("--format", help=f"One of {', '.join(FORMATS)}. Default: by suffix.")
 @click.option(
     "--shared-palette", is_flag=True, help="Fit one palette to all the inputs."
 )
@@ -45,93 +63,103 @@ def quantize(
     **flags: Any,
 ) -> None:
     """Quantize files, folders of images, or - for standard input."""
-    from .._files.reading.reader import STANDARD_STREAM
-    from ._batch import joint_palette, run_batch
-    from ._planning import plan_outputs
 
-    method, max_pixels = method_from(**flags), flags["max_pixels"]
+    options, limits = settings_from(**flags)
     targets = plan_outputs(inputs, output, format)
     failed: list[Path] = []
+    click.get_current_context().with_resource(pillow_held_to(limits))
     if shared_palette:
-        if STANDARD_STREAM in targets:
-            raise ValueError(
-                "--shared-palette reads each input twice; save standard input first."
-            )
-        if method.palette is None:
-            palette = joint_palette(list(targets), colors, method, max_pixels, failed)
-            kept = "color_space", "dither", "dither_strength", "n_jobs"
-            method = type(method)(
-                palette=palette.colors, **{n: getattr(method, n) for n in kept}
-            )
+        options = _with_shared_palette(list(targets), colors, options, limits, failed)
     if len(targets) > 1:
-        method = replace(method, n_jobs=1)
+        options = replace(options, n_jobs=1)
 
-    def job(path: Path) -> tuple[bytes, dict[str, Any]]:
+    def job(path: Path) -> _Converted:
         target, its_format = targets[path]
-        if target != STANDARD_STREAM:
-            check_free(target, force)
-        return _convert(path, its_format, colors, method, max_pixels)
-
-    def write(target: Path, content: bytes) -> None:
-        if target == STANDARD_STREAM:
-            sys.stdout.buffer.write(content)
-            sys.stdout.buffer.flush()
-            return
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with atomic_write(target, overwrite=force) as file:
-            file.write(content)
+        check_free(target, force)
+        return _convert(path, its_format, colors, options, limits)
 
     paths = [path for path in targets if path not in failed]
     # Only this thread writes, so that Ctrl-C always reaches the clean-up.
-    for path, (content, report) in run_batch(job, paths, flags["n_jobs"], failed):
+    for path, result in run_batch(job, paths, flags["n_jobs"], failed):
         target = targets[path][0]
-        skipped = skip_if_larger and len(content) > report["bytes_before"]
+        skipped = skip_if_larger and len(result.content) > result.bytes_before
         try:
             if not skipped:
-                write(target, content)
+                _write(target, result.content, force)
         except OSError as error:
             tell(f"{path}: cannot write {target}: {cause(error)}")
             failed.append(path)
             continue
-        report = {
-            "input": str(path),
-            "output": None if skipped else str(target),
-            **report,
-        }
-        line = json.dumps(report) if as_json else _describe(report)
+        describe = _as_json if as_json else _in_words
+        line = describe(path, None if skipped else target, result)
         click.echo(line, err=target == STANDARD_STREAM)
     if failed:
         raise click.exceptions.Exit(1)
 
 
+def _with_shared_palette(
+    paths: list[Path], colors: int, options: Options, limits: Limits, failed: list[Path]
+) -> Options:
+    if STANDARD_STREAM in paths or (
+        options.palette is None and any(map(is_stream, paths))
+    ):
+        raise ValueError(
+            "--shared-palette reads each input twice; save standard input and pipes first."
+        )
+    if options.palette is not None:
+        return options
+    palette, _ = joint_palette(paths, colors, options, limits, failed)
+    return Options(
+        palette=palette, **{name: getattr(options, name) for name in _MAPPING_OPTIONS}
+    )
+
+
 def _convert(
-    path: Path, format: str, colors: int, method: "WSM", max_pixels: int
-) -> tuple[bytes, dict[str, Any]]:
-    from .._files.modes import palette_of
-    from .._files.reading.reader import read_frames
-    from .._files.writing.writer import check_holds, encode
-    from ._fitting import quantize_pages
-    from ._scoring import frames_psnr
-
-    colors_given = method.palette is not None or method.fixed_colors is not None
-    source = read_frames(path, max_pixels, in_srgb=colors_given)
-    check_holds(source.frames, format)
-    frames = quantize_pages(source.frames, colors, method)
-    report = {
-        "colors": len(palette_of(frames[0])),
-        "psnr": frames_psnr(source.frames, frames),
-    }
-    content = encode(frames, format)
-    return content, report | {
-        "bytes_before": source.n_bytes,
-        "bytes_after": len(content),
-    }
+    path: Path, format: Format, colors: int, options: Options, limits: Limits
+) -> _Converted:
+    frames, n_bytes = read(path, limits)
+    check_holds(frames, format)
+    if options.palette is not None or options.fixed_colors is not None:
+        frames = list(each_in_srgb(frames, PALETTES_ARE_SRGB))
+    frames = in_one_space(frames)
+    results = quantized(frames, colors, options)
+    content, written = encode(results, format, {})
+    psnr = frames_psnr(frames, results, written)
+    return _Converted(
+        content, len(results[0].entries), psnr, same_timing(frames, written), n_bytes
+    )
 
 
-def _describe(report: dict[str, Any]) -> str:
-    quality = "lossless" if report["psnr"] is None else f"PSNR {report['psnr']:.1f} dB"
+def _write(target: Path, content: bytes, force: bool) -> None:
+    if target == STANDARD_STREAM:
+        sys.stdout.buffer.write(content)
+        sys.stdout.buffer.flush()
+        return
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_write(target, overwrite=force or is_stream(target)) as file:
+        file.write(content)
+
+
+def _as_json(path: Path, output: Path | None, result: _Converted) -> str:
+    return json.dumps(
+        {
+            "input": str(path),
+            "output": output and str(output),
+            "colors": result.colors,
+            "psnr": result.psnr,
+            "bytes_before": result.bytes_before,
+            "bytes_after": len(result.content),
+        }
+    )
+
+
+def _in_words(path: Path, output: Path | None, result: _Converted) -> str:
+    if result.psnr is not None:
+        quality = f"PSNR {result.psnr:.1f} dB"
+    else:
+        quality = "lossless" if result.same_timing else "same pixels, other timing"
     return plain(
-        f"{report['input']} -> {report['output'] or 'skipped, as it would grow'}: "
-        f"{report['colors']} colours, {quality}, "
-        f"{report['bytes_before']:,} -> {report['bytes_after']:,} bytes"
+        f"{path} -> {output or 'skipped, as it would grow'}: "
+        f"{result.colors} colours, {quality}, "
+        f"{result.bytes_before:,} -> {len(result.content):,} bytes"
     )

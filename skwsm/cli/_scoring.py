@@ -6,7 +6,10 @@ import numpy as np
 from PIL import Image
 
 from .._color.error import shown_error
-from .._files.modes import palette_of, to_pixels
+from .._files.frames import Frame
+
+# The squared error a pixel of rounding three channels to whole values.
+_ROUNDING_ERROR = 3 / 12
 
 
 def flattened(image: Image.Image, background: str) -> np.ndarray:
@@ -18,11 +21,28 @@ def flattened(image: Image.Image, background: str) -> np.ndarray:
 
 
 def frames_psnr(
-    originals: list[Image.Image], results: list[Image.Image]
+    originals: list[Frame], results: list[Frame], written: list[Frame]
 ) -> float | None:
-    """Return the PSNR over all frames, over black and white; None if there is no error."""
-    errors = [
-        shown_error(to_pixels(original), np.asarray(result), palette_of(result))
-        for original, result in zip(originals, results, strict=True)
-    ]
-    return 10 * math.log10(255**2 * len(errors) / sum(errors)) if any(errors) else None
+    """Return the PSNR over all pixels, over black and white; None if nothing was lost.
+
+    Tones are those of `results`, which are in the originals' colour space, and alpha is
+    as `written`. A conversion on the way costs at least the error of rounding.
+    """
+    total, n_pixels = 0.0, 0
+    for original, result, shown in zip(originals, results, written, strict=True):
+        palette = np.hstack([result.entries[:, :3], shown.entries[:, 3:]])
+        error = shown_error(original.pixels, result.values, palette)
+        if shown.metadata.conversions:
+            error = max(error, _ROUNDING_ERROR)
+        total += error * result.values.size
+        n_pixels += result.values.size
+    return 10 * math.log10(255**2 * n_pixels / total) if total else None
+
+
+def same_timing(originals: list[Frame], written: list[Frame]) -> bool:
+    """Tell whether an animation plays as it did."""
+    return len(originals) == 1 or all(
+        (old.metadata.duration or 0, old.metadata.plays)
+        == (new.metadata.duration or 0, new.metadata.plays)
+        for old, new in zip(originals, written, strict=True)
+    )

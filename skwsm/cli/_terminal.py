@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import click
+from PIL import Image
 
 _current = threading.local()
 
@@ -23,6 +24,8 @@ def tell(text: object) -> None:
 
 def cause(error: Exception) -> str:
     """Return why something failed, in words."""
+    if isinstance(error, MemoryError):
+        return "memory ran out; free some, shrink the image, or do one at a time with -j 1."
     return getattr(error, "strerror", None) or str(error) or type(error).__name__
 
 
@@ -41,18 +44,55 @@ def note(message: object, *_: object, **__: object) -> None:
     tell(f"{getattr(_current, 'prefix', '')}note: {message}")
 
 
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+_NOTES = _Notes(logging.WARNING)
+
+
 @contextmanager
 def one_line_messages() -> Iterator[None]:
-    """Show warnings as notes, and any failure as click's one-line error."""
+    """Show warnings, logged ones too, as notes, and any failure as click's one-line error."""
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
+        # --max-pixels is the one limit, and it refuses.
+        warnings.simplefilter("ignore", Image.DecompressionBombWarning)
         warnings.showwarning = note
+        logging.getLogger().addHandler(_NOTES)
         try:
             yield
         except (click.ClickException, click.exceptions.Exit):
             raise
         except Exception as error:
-            raise click.ClickException(plain(str(error) or cause(error))) from error
+            # Unlike its cause, an OSError's own text names the file.
+            reason = str(error) if isinstance(error, OSError) else cause(error)
+            raise click.ClickException(plain(reason)) from error
+        finally:
+            logging.getLogger().removeHandler(_NOTES)
+
+
+@contextmanager
+def _plain_usage_errors() -> Iterator[None]:
+    try:
+        yield
+    except click.exceptions.NoArgsIsHelpError:
+        raise
+    except click.UsageError as error:
+        raise click.UsageError(plain(error.format_message()), error.ctx) from None
+
+
+class PlainGroup(click.Group):
+    """A group whose complaints about arguments cannot drive the terminal either."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with _plain_usage_errors():
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> object:
+        with _plain_usage_errors():
+            return super().invoke(ctx)
 
 
 class _Announcer(logging.Handler):

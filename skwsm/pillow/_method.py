@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from .._color.fitting import FitCenters
 from .._color.options import Options, changed_options
-from .._files.modes import palette_of
-from .._files.quantizing import quantize_frames
+from .._files.modes import palette_of, to_image
+from .._files.quantizing import quantized
+from .._files.reading.images import current_frames
+from .._files.reading.info import carried_info
 
 _DITHER_NAMES = {
     Image.Dither.NONE: None,
@@ -54,6 +57,14 @@ class WSM(Options):
     def __hash__(self) -> int:
         return hash(self._identity())
 
+    def __index__(self) -> int:
+        # Pillow's own `quantize` asks for this, as its methods are numbers.
+        raise TypeError(
+            "Pillow's own Image.quantize got this method, as it was looked up before skwsm "
+            "wrapped it. Write `from skwsm import wsm` or call skwsm.pillow.register() "
+            "first, or use wsm.quantize(image)."
+        )
+
     def __repr__(self) -> str:
         return (
             f"WSM({', '.join(f'{k}={v!r}' for k, v in changed_options(self).items())})"
@@ -92,24 +103,36 @@ class WSM(Options):
         >>> len(wsm.quantize(Image.linear_gradient("L"), 4).getcolors())
         4
         """
-        return quantize_frames([image], colors, self._for_call(palette, dither))[0]
-
-    def _for_call(self, palette: Any, dither: Any) -> "WSM":
-        changes: dict[str, Any] = {}
-        if palette is not None:
-            if getattr(palette, "mode", None) != "P":
-                raise ValueError(
-                    'palette must be a "P" image; give colours as WSM(palette=...).'
-                )
-            changes["palette"] = palette_of(palette)
-        if dither is not None:
-            if not isinstance(dither, str) and dither not in _DITHER_NAMES:
-                name = next((d.name for d in Image.Dither if d == dither), dither)
-                raise ValueError(
-                    f"dither {name} is not offered; use FLOYDSTEINBERG or ORDERED."
-                )
-            changes["dither"] = _DITHER_NAMES.get(dither, dither)
-        return replace(self, **changes) if changes else self
+        return quantize_image(image, colors, for_call(self, palette, dither))
 
 
 wsm = WSM()
+
+
+def quantize_image(
+    image: Image.Image, colors: int, method: WSM, fit_centers: FitCenters | None = None
+) -> Image.Image:
+    """Return the frame that `image` is at as a "P" image."""
+    (frame,) = quantized(list(current_frames([image])), colors, method, fit_centers)
+    result = to_image(frame.values, frame.entries)
+    result.info = carried_info(image, frame.metadata) | result.info
+    return result
+
+
+def for_call(method: WSM, palette: Any, dither: Any) -> WSM:
+    """Return `method` with the `palette` and `dither` of a call to `Image.quantize`."""
+    changes: dict[str, Any] = {}
+    if palette is not None:
+        if getattr(palette, "mode", None) != "P":
+            raise ValueError(
+                'palette must be a "P" image; give colours as WSM(palette=...).'
+            )
+        changes["palette"] = palette_of(palette)
+    if dither is not None:
+        if not isinstance(dither, str) and dither not in _DITHER_NAMES:
+            name = next((d.name for d in Image.Dither if d == dither), dither)
+            raise ValueError(
+                f"dither {name} is not offered; use FLOYDSTEINBERG or ORDERED."
+            )
+        changes["dither"] = _DITHER_NAMES.get(dither, dither)
+    return replace(method, **changes) if changes else method

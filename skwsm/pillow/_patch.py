@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from .._files.quantizing import quantize_frames
-from ._method import WSM, wsm
+from ._method import WSM, for_call, quantize_image, wsm
 
 _pillow_quantize: Any = None
 
@@ -52,12 +51,13 @@ def unregister() -> None:
 
 
 def _is_our_estimator(method: object) -> bool:
-    # No instance can exist before its module is loaded, so scikit-learn stays unloaded.
-    module = sys.modules.get("skwsm._estimator")
-    classes = [
-        getattr(module, name, ()) for name in ("WeightedSortMeans", "ColorQuantizer")
-    ]
-    return isinstance(method, tuple(classes))
+    # No estimator exists before scikit-learn is loaded, so other calls leave it unloaded.
+    base = sys.modules.get("sklearn.base")
+    if not isinstance(method, getattr(base, "BaseEstimator", ())):
+        return False
+    from .. import ColorQuantizer, WeightedSortMeans
+
+    return isinstance(method, WeightedSortMeans | ColorQuantizer)
 
 
 def _quantize(
@@ -79,12 +79,10 @@ def _quantize(
     def fit_centers(
         rows: np.ndarray, weights: np.ndarray, n_clusters: int
     ) -> np.ndarray:
-        from sklearn.base import clone
+        from sklearn.base import clone  # slow to import
 
         estimator = clone(method).set_params(n_clusters=n_clusters)
         return estimator.fit(rows, sample_weight=weights).cluster_centers_
 
     colors = method.n_clusters if colors is None else colors
-    return quantize_frames(
-        [image], colors, wsm._for_call(palette, dither), fit_centers
-    )[0]
+    return quantize_image(image, colors, for_call(wsm, palette, dither), fit_centers)

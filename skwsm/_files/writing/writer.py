@@ -1,90 +1,160 @@
-"""Encoding quantized frames so that they look like their source in any format."""
+"""Encoding indexed frames so that they look like their source in any format."""
 
+from dataclasses import replace
 from io import BytesIO
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-from PIL import Image, features
+from ..frames import METRES_AN_INCH, ColorTags, Frame, Metadata
+from ..notes import each_in_srgb, in_one_space, warn
+from .bmp import BMP
+from .format import MAX_INT32, Format, Params
+from .gif import GIF
+from .png import PNG
+from .tiff import TIFF
+from .webp import WEBP
 
-from ...cli._terminal import note
-from ...pillow import save
-from ..modes import palette_of, to_image
-from ..profiles import color_chunks, is_srgb, to_srgb, untagged
+FORMATS = {
+    "png": PNG,
+    "gif": GIF,
+    "apng": PNG,
+    "webp": WEBP,
+    "tiff": TIFF,
+    "tif": TIFF,
+    "bmp": BMP,
+}
+_LABELS = {"dpi": "dpi", "exif": "EXIF", "text": "text", "comment": "comment"}
+# The caller's arguments for Pillow, and the fields of `Metadata` that they replace.
+_REPLACED_FIELDS = {
+    "icc_profile": "color",
+    "dpi": "dpi",
+    "exif": "exif",
+    "comment": "comment",
+    "duration": "duration",
+    "loop": "plays",
+}
+_NO_METADATA = Metadata()
 
-FORMATS = ("png", "gif", "apng", "webp", "tiff", "tif", "bmp")
-_GIF_TICK_MS = 10
+
+class Encoded(NamedTuple):
+    """A file's bytes, and the frames as it shows them."""
+
+    content: bytes
+    frames: list[Frame]
 
 
-def check_holds(frames: list[Image.Image], format: str) -> None:
-    """Refuse, before any quantizing, frames that the format cannot hold."""
-    if format == "bmp" and len(frames) > 1:
-        raise ValueError("BMP cannot hold frames; write PNG, GIF, WebP or TIFF.")
-    if len({frame.size for frame in frames}) > 1 and not format.startswith("tif"):
-        raise ValueError("its pages differ in size; pass --format tiff to keep them.")
+def format_named(name: str) -> Format:
+    """Return the format of this name or suffix."""
+    if name.lower() not in FORMATS:
+        raise ValueError(
+            f"Cannot write format {name!r}; use one of {', '.join(FORMATS)}."
+        )
+    return FORMATS[name.lower()]
 
 
-def encode(frames: list[Image.Image], format: str) -> bytes:
-    """Return the file's bytes; what the format cannot hold is converted, with a note."""
-    info, name = frames[0].info, format.upper()
-    params: dict[str, Any] = {}
-    if format in ("png", "apng"):
-        params["pnginfo"] = color_chunks(info)
-        for keyword, text in info.get("text", {}).items():
-            params["pnginfo"].add_text(keyword, text)
-    elif info.get("icc_profile"):
-        if format in ("gif", "bmp"):
-            note(f"{name} cannot hold a profile; converted to sRGB.")
-            frames = [_in_srgb(frame) for frame in frames]
-    elif not is_srgb(info):
-        note(f"{name} cannot hold gamma or chromaticities; converted to sRGB.")
-        frames = [_in_srgb(frame) for frame in frames]
-    if left_out := _left_out(info, format):
-        note(f"left out of the {name}: {', '.join(left_out)}.")
-    if format == "gif":
-        params |= _gif_timing(frames)
-    elif format.startswith("tif") and len(frames) > 1 and "duration" in info:
-        note("TIFF cannot hold timing; the frames become pages.")
-    # Pillow compresses TIFF through libtiff, which refuses a camera's EXIF.
-    if format.startswith("tif") and not info.get("exif") and features.check("libtiff"):
-        params["compression"] = "tiff_adobe_deflate"
+def usual_suffix(input_suffix: str) -> str:
+    """Return the suffix, without a dot, for the output of a file when none is asked for."""
+    return "gif" if input_suffix.lower() == ".gif" else "png"
+
+
+def check_holds(frames: list[Frame], format: Format) -> None:
+    """Refuse frames that the format cannot hold; this can be asked before quantizing."""
+    sizes = {frame.size for frame in frames}
+    if not frames or any(0 in size for size in sizes):
+        raise ValueError("Pass at least one frame, and a pixel or more in each.")
+    if len(frames) > 1 and "frames" not in format.holds:
+        raise ValueError(
+            f"{format.name} cannot hold frames; write PNG, GIF, WebP or TIFF."
+        )
+    if len(sizes) > 1 and "sizes" not in format.holds:
+        raise ValueError(
+            f"{format.name} needs frames of one size, and these differ; "
+            "write TIFF (--format tiff) to keep them."
+        )
+    if max(map(max, sizes)) > format.max_side:
+        raise ValueError(
+            f"{format.name} holds at most {format.max_side:,} pixels a side; write PNG."
+        )
+
+
+def encode(frames: list[Frame], format: Format, params: Params) -> Encoded:
+    """Encode indexed frames; what the format cannot hold is converted, with a warning.
+
+    `params` go to Pillow's writer, and win over the frames' metadata.
+    """
+    check_holds(frames, format)
+    if "alpha" not in format.holds and any(frame.is_see_through for frame in frames):
+        raise ValueError(
+            f"{format.name} cannot hold transparency; write PNG or GIF, or flatten it "
+            "with WSM(background=...) or --background."
+        )
+    replaced = [field for name, field in _REPLACED_FIELDS.items() if name in params]
+    frames = [_without(frame, replaced) for frame in frames]
+    frames = _with_held_colors(in_one_space(frames), format)
+    frames = _with_held_timing(_with_held_tags(frames, format), format)
     file = BytesIO()
-    save(frames, file, format, **params)
-    return file.getvalue()
+    shown = format.write(frames, file, params)
+    return Encoded(file.getvalue(), shown)
 
 
-def _left_out(info: dict[Any, Any], format: str) -> list[str]:
-    lost = {
-        "dpi": "dpi" in info and format in ("gif", "webp"),
-        "EXIF": info.get("exif") and format in ("gif", "bmp"),
-        "text": info.get("text") and format not in ("png", "apng"),
-        # A PNG's comment is a str, and counts as text.
-        "comment": isinstance(info.get("comment"), bytes) and format != "gif",
-        "XMP": info.get("xmp"),
-        "pixel aspect ratio": len(set(info.get("aspect", ()))) > 1,
-    }
-    return [name for name, is_lost in lost.items() if is_lost]
+def _changed(frame: Frame, **fields: Any) -> Frame:
+    return replace(frame, metadata=replace(frame.metadata, **fields))
 
 
-def _in_srgb(frame: Image.Image) -> Image.Image:
-    palette = palette_of(frame)
-    if not is_srgb(frame.info):
-        palette = to_srgb(palette[None], frame.info)[0]
-    return to_image(np.asarray(frame), palette, untagged(frame.info))
+def _without(frame: Frame, fields: list[str]) -> Frame:
+    return _changed(frame, **{name: getattr(_NO_METADATA, name) for name in fields})
 
 
-def _gif_timing(frames: list[Image.Image]) -> dict[str, Any]:
-    """Take plays and durations out of the frames, and return them in GIF's terms."""
-    params: dict[str, Any] = {}
-    plays = [frame.info.pop("loop", 1) for frame in frames]
-    if plays[0] != 1:
-        params["loop"] = max(plays[0] - 1, 0)  # GIF counts repeats
-    if len(frames) > 1 and all("duration" in frame.info for frame in frames):
-        durations = [frame.info["duration"] for frame in frames]
-        # Rounding the running time keeps the whole animation at its speed.
-        ticks = np.diff(np.rint(np.cumsum(durations) / _GIF_TICK_MS), prepend=0)
-        params["duration"] = [int(tick) * _GIF_TICK_MS for tick in ticks]
-        if params["duration"] != durations:
-            note(
-                f"GIF counts time in steps of {_GIF_TICK_MS} ms; durations are rounded."
-            )
-    return params
+def _with_held_colors(frames: list[Frame], format: Format) -> list[Frame]:
+    color = frames[0].metadata.color
+    if "color" in format.holds or color == ColorTags():
+        return frames
+    if color.cicp:
+        what = "cICP"
+    elif not color.icc_profile:
+        what = "gamma or chromaticities"
+    elif "profile" in format.holds:
+        return frames
+    else:
+        what = "a profile"
+    return list(each_in_srgb(frames, f"{format.name} cannot hold {what}"))
+
+
+def _with_held_tags(frames: list[Frame], format: Format) -> list[Frame]:
+    held, lost = [], []
+    for frame in frames:
+        metadata = frame.metadata
+        dropped = [f for f in _LABELS if getattr(metadata, f) and f not in format.holds]
+        lost += [_LABELS[field] for field in dropped] + list(metadata.unkept)
+        if not all(1 <= dpi / METRES_AN_INCH < MAX_INT32 for dpi in metadata.dpi or ()):
+            dropped.append("dpi")
+            lost.append("a dpi that is out of range")
+        held.append(_without(frame, dropped))
+    if "sizes" not in format.holds:  # the frames are not pages with tags of their own
+        lost += [
+            f"{_LABELS[field]} of later frames"
+            for frame in held[1:]
+            for field in _LABELS
+            if getattr(frame.metadata, field)
+            not in (getattr(held[0].metadata, field), getattr(_NO_METADATA, field))
+        ]
+    if lost:
+        warn(f"left out of the {format.name}: {', '.join(dict.fromkeys(lost))}.")
+    return held
+
+
+def _with_held_timing(frames: list[Frame], format: Format) -> list[Frame]:
+    longest = max(frame.metadata.duration or 0 for frame in frames)
+    if "duration" not in format.holds:
+        if len(frames) > 1 and longest:
+            warn(f"{format.name} cannot hold timing; the frames become pages.")
+        return [_without(frame, ["duration", "plays"]) for frame in frames]
+    if (frames[0].metadata.plays or 0) > format.max_plays:
+        warn(f"{format.name} holds at most {format.max_plays:,} plays; cut to that.")
+        frames = [_changed(frame, plays=format.max_plays) for frame in frames]
+    if longest > (most := format.max_duration):
+        warn(f"{format.name} shows a frame for at most {most:,} ms; cut to that.")
+        frames = [
+            _changed(frame, duration=min(frame.metadata.duration or 0, most))
+            for frame in frames
+        ]
+    return frames

@@ -1,0 +1,109 @@
+"""The records that pass from the reader to the writer: frames, and what files say of them."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+MAX_ENTRIES = 256  # of a palette, in every format that has one
+OPAQUE = 255
+METRES_AN_INCH = 0.0254  # PNG and BMP store whole pixels a metre
+COLOR_UNITS = 100_000  # in which PNG stores gamma and chromaticities
+GIF_TICK_MS = 10
+# `take` widens its indices eightfold, so a palette is looked up this many pixels at a time.
+_LOOKUP_PIXELS = 1 << 16
+
+
+@dataclass(frozen=True)
+class ColorTags:
+    """What stored values mean, in order of precedence. With no tag, they are sRGB."""
+
+    cicp: bytes = b""  # H.273 code points: primaries, transfer, matrix, full range
+    icc_profile: bytes = b""
+    srgb_intent: int | None = None
+    gamma: float | None = None
+    chromaticity: tuple[float, ...] = ()  # x and y of white, red, green and blue
+
+    @property
+    def profile_model(self) -> str:
+        """The colour model that the ICC profile's header names, or ""."""
+        return self.icc_profile[16:20].decode("latin-1").strip()
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What a file says about one frame, and what has become of that frame since."""
+
+    color: ColorTags = ColorTags()
+    dpi: tuple[float, float] | None = None
+    exif: bytes = b""
+    text: tuple[tuple[str, str], ...] = ()  # keyword and text; keywords may repeat
+    comment: bytes = b""
+    duration: float | None = None  # in milliseconds
+    plays: int | None = None  # 0 for ever
+    unkept: tuple[str, ...] = ()  # the names of what no writer holds
+    conversions: tuple[str, ...] = ()  # a sentence for each change to what is shown
+    was_deep: bool = False  # stored in more than 8 bits a channel
+
+    def converted(self, how: str, **changes: Any) -> "Metadata":
+        """Return this record with one more conversion, and the changes that it makes."""
+        return replace(self, conversions=(*self.conversions, how), **changes)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """An 8-bit picture: (rows, columns, channels) values, or indices into RGBA entries."""
+
+    values: np.ndarray
+    metadata: Metadata = field(default_factory=Metadata)
+    palette: np.ndarray | None = None
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Width and height."""
+        return self.values.shape[1], self.values.shape[0]
+
+    @property
+    def entries(self) -> np.ndarray:
+        """The palette of a frame that is known to have one."""
+        assert self.palette is not None
+        return self.palette
+
+    @cached_property
+    def pixels(self) -> np.ndarray:
+        """The (rows, columns, channels) colours: grey or RGB, with alpha if any."""
+        if self.palette is None:
+            return self.values
+        opaque = (self.palette[:, 3] == OPAQUE).all()
+        return look_up(self.palette[:, : 3 if opaque else 4], self.values)
+
+    @property
+    def is_see_through(self) -> bool:
+        """Whether any pixel is less than opaque."""
+        if self.palette is not None:
+            see_through = self.palette[:, 3] < OPAQUE
+            return bool(see_through.any() and see_through[self.values].any())
+        has_alpha = self.values.shape[2] % 2 == 0
+        return bool(has_alpha and self.values[..., -1].min(initial=OPAQUE) < OPAQUE)
+
+
+def indexed_frame(
+    indices: np.ndarray, palette: np.ndarray, metadata: Metadata
+) -> Frame:
+    """Return a frame of a file's indices; those past the palette show black."""
+    n_missing = int(indices.max(initial=0)) + 1 - len(palette)
+    if n_missing > 0:
+        black = np.array([0, 0, 0, OPAQUE], np.uint8)
+        palette = np.vstack([palette, np.tile(black, (n_missing, 1))])
+    return Frame(indices, metadata, palette)
+
+
+def look_up(palette: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """Return `palette[indices]`, quickly and in little memory."""
+    palette, flat = np.ascontiguousarray(palette), indices.ravel()
+    colors = np.empty((len(flat), palette.shape[1]), palette.dtype)
+    for start in range(0, len(flat), _LOOKUP_PIXELS):
+        part = slice(start, start + _LOOKUP_PIXELS)
+        palette.take(flat[part], 0, colors[part], "clip")
+    return colors.reshape(*indices.shape, palette.shape[1])

@@ -1,0 +1,50 @@
+"""Telling the user what became of a file's frames."""
+
+import inspect
+import warnings
+from collections.abc import Iterable, Iterator
+
+from .frames import Frame
+from .profiles import in_srgb
+
+PALETTES_ARE_SRGB = "palettes and hex colours mean sRGB"
+
+
+def warn(message: str) -> None:
+    """Report a conversion or a loss. The command prints these as notes."""
+    level, caller = 1, inspect.currentframe()
+    while caller and caller.f_globals.get("__name__", "").startswith("skwsm."):
+        level, caller = level + 1, caller.f_back
+    warnings.warn(message, stacklevel=level)
+
+
+def reported(frames: Iterable[Frame]) -> Iterator[Frame]:
+    """Yield the frames, and warn once of each conversion that they have had."""
+    told: set[str] = set()
+    for frame in frames:
+        _tell(frame.metadata.conversions, told)
+        yield frame
+
+
+def each_in_srgb(frames: Iterable[Frame], reason: str) -> Iterator[Frame]:
+    """Yield the frames in sRGB, with one warning if that changes any."""
+    told: set[str] = set()
+    for frame in frames:
+        told.update(frame.metadata.conversions)
+        converted = in_srgb(frame, reason)
+        _tell(converted.metadata.conversions, told)
+        yield converted
+
+
+def in_one_space(frames: list[Frame]) -> list[Frame]:
+    """Return frames that can share a palette and one set of colour tags."""
+    if len({frame.metadata.color for frame in frames}) <= 1:
+        return frames
+    return list(each_in_srgb(frames, "the frames have different profiles"))
+
+
+def _tell(messages: Iterable[str], told: set[str]) -> None:
+    for message in messages:
+        if message not in told:
+            told.add(message)
+            warn(message)

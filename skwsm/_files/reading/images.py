@@ -1,0 +1,130 @@
+"""Frames from Pillow images that the caller has opened or made.
+
+Where Pillow would misread the file behind an image, the reader goes to the file itself.
+EXIF orientation is not applied here.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import IO, Any
+
+import numpy as np
+from PIL import Image
+
+from ..depth import DeepFrame, in_8_bits
+from ..frames import Frame
+from ..modes import stored_layout
+from ..profiles import with_rgb_profile
+from . import plain
+from .info import has_text_as_settings, metadata_of
+from .limits import Limits
+from .reader import stored_frames, tiff_frames
+
+_OWN_READERS = ("PNG", "GIF", "TIFF")
+# What a caller may have set in `info`, as fields of `Metadata`.
+_EDITABLE = ("color", "dpi", "exif", "comment", "plays")
+
+
+def current_frames(
+    images: Iterable[Image.Image], data_range: float | None = None
+) -> Iterator[Frame]:
+    """Yield the frame that each image is at."""
+    stored = (_current_frame(image, data_range) for image in images)
+    return map(with_rgb_profile, in_8_bits(stored, data_range))
+
+
+def to_pixels(image: Image.Image) -> np.ndarray:
+    """Return (rows, columns, channels) uint8 pixels: grey or RGB, with alpha if any."""
+    return next(current_frames([image])).pixels
+
+
+def all_frames(image: Image.Image) -> Iterator[Frame]:
+    """Yield every frame that an image shows."""
+    if image.format not in _OWN_READERS:
+        stored = plain.frames(image, Limits())
+    elif getattr(image, "is_animated", False):
+        stored = iter(_animation(image))
+    else:
+        stored = iter([_from_file(image, None) or plain.current_frame(image)])
+    return map(with_rgb_profile, in_8_bits(stored, None))
+
+
+def _current_frame(image: Image.Image, data_range: float | None) -> Frame | DeepFrame:
+    frame = (
+        _from_file(image, data_range) if _would_be_misread(image, data_range) else None
+    )
+    return frame or plain.current_frame(image)
+
+
+def _is_unread(image: Any) -> bool:
+    return bool(getattr(image, "tile", None)) and image.fp is not None
+
+
+def _would_be_misread(image: Any, data_range: float | None) -> bool:
+    if not _is_unread(image):
+        return False
+    if data_range and ";16" in stored_layout(image) and image.format in _OWN_READERS:
+        return image.format == "TIFF" or not image.is_animated
+    if image.format == "TIFF":
+        from .tiff_tags import is_misread  # slow to import
+
+        return is_misread(image.tag_v2)
+    if image.format != "PNG" or image.is_animated:
+        return False
+    with _borrowed(image.fp) as file:
+        has_code_points = b"cICP" in file.read(image.tile[0][2])
+    return (
+        has_code_points or "transparency" in image.info or has_text_as_settings(image)
+    )
+
+
+@contextmanager
+def _borrowed(file: IO[bytes]) -> Iterator[IO[bytes]]:
+    position = file.tell()
+    file.seek(0)
+    try:
+        yield file
+    finally:
+        file.seek(position)
+
+
+def _from_file(image: Any, data_range: float | None) -> Frame | DeepFrame | None:
+    """Return a still or a page from its file, unless the caller may have changed it."""
+    if not _is_unread(image):
+        return None
+    with _borrowed(image.fp) as file:
+        if not image.tell() and Image.open(file).info != image.info:
+            return None
+        if image.format == "TIFF":
+            return next(tiff_frames(file, Limits(), data_range, image.tell()))
+        frame = next(stored_frames(file, Limits(), data_range))
+    # Callers count on using the image after its file is closed.
+    with suppress(TypeError, ValueError):
+        image.load()
+    return frame
+
+
+def _animation(image: Any) -> list[Frame | DeepFrame]:
+    """Return the frames in the image's file, with the caller's changes to the first."""
+    position, own = image.tell(), metadata_of(image)
+    drawn = None if position or _is_unread(image) else image.copy()
+    if image.fp is None:
+        image.seek(0 if position else 1)  # Pillow hides its file between frames
+    try:
+        with _borrowed(image.fp) as file:
+            frames = list(stored_frames(file, Limits(), None))
+            fresh = Image.open(file)
+            stored = metadata_of(fresh)
+            if drawn and drawn.tobytes() != fresh.tobytes():
+                frames[0] = plain.current_frame(drawn)
+    finally:
+        image.seek(position)
+    edits = {
+        name: getattr(own, name)
+        for name in (() if position else _EDITABLE)
+        if getattr(own, name) != getattr(stored, name)
+    }
+    return [
+        replace(frame, metadata=replace(frame.metadata, **edits)) for frame in frames
+    ]

@@ -1,0 +1,81 @@
+"""The frames of a file that Pillow reads rightly as it stands."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from PIL import Image, PngImagePlugin
+
+from ..depth import DeepFrame, as_reduced
+from ..frames import Frame, Metadata
+from ..modes import stored_frame
+from .info import metadata_of
+from .limits import Limits
+from .png_chunks import is_caption
+
+# The further pictures in these files are previews, depth maps or layers, not frames.
+_STILL_FORMATS = {
+    "MPO": "further pictures",
+    "HEIF": "further pictures",
+    "PSD": "layers",
+}
+
+
+def frames(image: Image.Image, limits: Limits) -> Iterator[Frame | DeepFrame]:
+    """Yield each frame that is shown, and leave `image` at the one it was at."""
+    n_frames = getattr(image, "n_frames", 1)
+    if n_frames <= 1 or image.format in _STILL_FORMATS:
+        limits.check_frames(image.size, 1)
+        left = (_STILL_FORMATS[str(image.format)],) if n_frames > 1 else ()
+        yield current_frame(image, left)
+        return
+    limits.check_frames(image.size, n_frames)
+    position, n_pixels = image.tell(), 0
+    try:
+        for number in range(n_frames):
+            image.seek(number)
+            n_pixels += image.width * image.height  # sizes may differ
+            limits.check("pixels", n_pixels)
+            yield current_frame(image)
+    finally:
+        image.seek(position)
+
+
+def current_frame(
+    image: Image.Image, unkept: tuple[str, ...] = ()
+) -> Frame | DeepFrame:
+    """Return the frame that `image` is at."""
+    is_cut = _is_cut_to_8_bits(image)
+    if image.format in ("WEBP", "AVIF"):
+        image.load()  # only this sets the duration
+    metadata = metadata_of(image)
+    if image.format == "TIFF":
+        return _tiff_page(image, metadata)
+    metadata = replace(metadata, unkept=metadata.unkept + unkept)
+    frame = stored_frame(image, as_reduced(metadata) if is_cut else metadata)
+    if isinstance(image, PngImagePlugin.PngImageFile) and not image.is_animated:
+        text = tuple(item for item in image.text.items() if is_caption(item[0]))
+        return replace(frame, metadata=replace(frame.metadata, text=text))
+    return frame
+
+
+def _tiff_page(image: Any, from_info: Metadata) -> Frame | DeepFrame:
+    from .tiff_tags import page_metadata, pillows_frame  # slow to import
+
+    metadata = page_metadata(image.getexif())
+    if not image.tell():  # at later pages, `info` still holds earlier ones' values
+        exif = from_info.exif or metadata.exif
+        metadata = replace(
+            metadata, color=from_info.color, dpi=from_info.dpi, exif=exif
+        )
+    return pillows_frame(image, metadata)
+
+
+def _is_cut_to_8_bits(image: Image.Image) -> bool:
+    """Spot the deep colours that the decoder's raw mode does not give away."""
+    if image.mode.startswith(("I", "F")):
+        return False
+    if image.format == "PPM" and (tiles := getattr(image, "tile", None)):
+        largest = tiles[0][3][-1]
+        return isinstance(largest, int) and largest > 255
+    return image.format == "HEIF" and image.info.get("bit_depth", 8) > 8

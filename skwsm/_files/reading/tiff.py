@@ -1,0 +1,236 @@
+"""TIFF. tifffile finds the pages, and decodes those that Pillow misreads or cannot read."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+import tifffile
+from PIL import Image, TiffImagePlugin
+from PIL.ExifTags import Base as Tag
+
+from ..depth import DeepFrame, as_reduced, to_bytes
+from ..exif import ORIENTATION, turned
+from ..frames import MAX_ENTRIES, Frame, Metadata, indexed_frame, look_up
+from ..modes import stored_frame
+from ..notes import warn
+from . import tiff_tags as kinds
+from .limits import LimitError, Limits
+
+_N_TONES = {
+    kinds.WHITE_IS_ZERO: 1,
+    kinds.BLACK_IS_ZERO: 1,
+    kinds.INDEXED: 1,
+    kinds.RGB: 3,
+    kinds.YCBCR: 3,
+    kinds.CMYK: 4,
+}
+_PILLOW_MODES = {kinds.YCBCR: "YCbCr", kinds.CMYK: "CMYK"}
+_ASSOCIATED, _STRAIGHT = 1, 2  # kinds of alpha
+_OLD_PREVIEW = 2  # as a SubfileType
+# A page with more samples than this to a pixel counts as several, against the limits.
+_USUAL_SAMPLES = 5
+
+
+class _Page(NamedTuple):
+    tags: Any  # a tifffile.TiffPage
+    number: int | None  # in the file's main chain, which is all that Pillow sees
+    mask: Any = None
+
+
+def frames(
+    file: IO[bytes], limits: Limits, data_range: float | None, number: int | None = None
+) -> Iterator[Frame | DeepFrame]:
+    """Yield the upright pages that are not previews or masks, or else page `number`."""
+    file.seek(0)
+    # Under these dialects, tifffile reads every page's place at once and skips its tags.
+    with tifffile.TiffFile(file, is_lsm=False, is_scanimage=False) as tiff:
+        if number is None:
+            pages, unkept = _main_pages(tiff, limits)
+        else:
+            pages, unkept = [_Page(tiff.pages[number], number)], ()
+        pillow = _Pillow(file)
+        for page in pages:
+            tags = Image.Exif()
+            tags.bigtiff, tags.endian = tiff.is_bigtiff, tiff.byteorder
+            tags.load_from_fp(file, page.tags.offset)
+            metadata = kinds.page_metadata(tags)
+            metadata = replace(metadata, unkept=metadata.unkept + unkept)
+            orientation = kinds.first(tags, ORIENTATION, 1)
+            frame = _decoded(
+                page, pillow, metadata, orientation, data_range is not None
+            )
+            if page.mask is not None:
+                frame = _with_alpha(
+                    frame, turned(to_bytes(page.mask.asarray(), 1), orientation)
+                )
+            yield frame
+
+
+def _main_pages(tiff: Any, limits: Limits) -> tuple[list[_Page], tuple[str, ...]]:
+    """Return the pages to show, checked against the limits, and the names of the rest."""
+    pages: list[_Page] = []
+    previews: list[_Page] = []
+    unkept: dict[str, None] = {}
+    for page in _all_pages(tiff, limits):
+        tags = page.tags
+        if tags.is_reduced or tags.tags.valueof(Tag.SubfileType) == _OLD_PREVIEW:
+            previews.append(page)
+            unkept["previews"] = None
+        elif not tags.is_mask:
+            pages.append(page)
+        elif pages and _size(pages[-1]) == _size(page):
+            pages[-1] = pages[-1]._replace(mask=tags)
+        else:
+            unkept["a mask of another size"] = None
+    if not pages and previews:
+        warn("only previews can be read; the largest is used.")
+        pages = [max(previews, key=_size)]
+    if not pages:
+        raise OSError("a damaged TIFF: it holds no picture.")
+    n_pixels = 0
+    for page in pages:
+        width, height = _size(page)
+        n_layers = page.tags.imagedepth * -(
+            -page.tags.samplesperpixel // _USUAL_SAMPLES
+        )
+        limits.check_frames((width, height * n_layers), 1)
+        n_pixels += width * height * n_layers
+    limits.check("pixels", n_pixels)
+    return pages, tuple(unkept)
+
+
+def _all_pages(tiff: Any, limits: Limits) -> Iterator[_Page]:
+    with suppress(IndexError):
+        tiff.pages[limits.frames]  # this follows the chain without reading tags
+        raise LimitError("frames", limits.frames)
+    seen = set()
+    for number, tags in enumerate(tiff.pages):
+        if tags.offset in seen:
+            return
+        seen.add(tags.offset)
+        yield _Page(tags, number)
+        if (
+            tags.is_reduced and tags.subifds
+        ):  # a preview may come first, and own the picture
+            below = (
+                tags.pages[n] for n in range(min(len(tags.subifds), limits.frames))
+            )
+            yield from (
+                _Page(own, None) for own in below if own.photometric in _N_TONES
+            )
+
+
+def _size(page: _Page) -> tuple[int, int]:
+    return page.tags.imagewidth, page.tags.imagelength
+
+
+class _Pillow:
+    """The file as Pillow opens it: not by name, as it scrambles sideways pages of those."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._image: TiffImagePlugin.TiffImageFile | None = None
+
+    def at(self, number: int | None) -> TiffImagePlugin.TiffImageFile | None:
+        """Return the image at this page, or None if Pillow does not know its layout."""
+        if number is None:
+            return None
+        try:
+            if self._image is None:
+                self._file.seek(0)
+                self._image = TiffImagePlugin.TiffImageFile(self._file)
+            self._image.seek(number)
+        except (SyntaxError, KeyError):
+            self._image = None
+        return self._image
+
+
+def _decoded(
+    page: _Page, pillow: _Pillow, metadata: Metadata, orientation: int, is_exact: bool
+) -> Frame | DeepFrame:
+    tags = page.tags
+    if tags.imagedepth > 1:
+        raise ValueError("a page of this TIFF is a volume; save its slices as pages.")
+    is_raw = tags.compression == kinds.UNCOMPRESSED
+    is_planar = tags.planarconfig == kinds.SEPARATE_PLANES
+    is_misread = is_raw and (is_planar or tags.photometric == kinds.YCBCR)
+    image = None if is_misread else pillow.at(page.number)
+    # Pillow drops the low bits of colours, and the alpha of planar greys.
+    is_partial = (is_exact and tags.bitspersample != 8) or is_planar
+    if image is None or (is_partial and tags.photometric != kinds.YCBCR):
+        try:
+            samples = turned(_samples(tags), orientation)
+            return _interpreted(samples, tags, metadata)
+        except (ValueError, ImportError, NotImplementedError) as error:
+            if image is None:
+                raise ValueError(
+                    f"this kind of TIFF cannot be read: {error}"
+                ) from error
+    return kinds.pillows_frame(image, metadata)
+
+
+def _samples(tags: Any) -> np.ndarray:
+    """Return a page's (rows, columns, samples) as they are stored."""
+    if _N_TONES.get(tags.photometric, np.inf) > tags.samplesperpixel:
+        raise ValueError(f"its colours are {tags.photometric!r}; convert it to RGB.")
+    planes = tags.asarray(squeeze=False, maxworkers=1)[:, 0]
+    if planes.dtype.kind not in "biuf":
+        raise ValueError(f"its samples are {planes.dtype}; convert them to floats.")
+    return np.concatenate(planes, axis=-1) if len(planes) > 1 else planes[0]
+
+
+def _interpreted(
+    samples: np.ndarray, tags: Any, metadata: Metadata
+) -> Frame | DeepFrame:
+    photometric, n_tones = tags.photometric, _N_TONES[tags.photometric]
+    white = kinds.stated_white(tags.bitspersample, tags.sampleformat)
+    tones, alpha = samples[..., :n_tones], None
+    # Like Pillow, take a fourth sample of RGB that no tag explains for alpha.
+    extras = tags.extrasamples or (_STRAIGHT,) * (n_tones == 3 == samples.shape[2] - 1)
+    for place, kind in enumerate(extras[: samples.shape[2] - n_tones], n_tones):
+        if kind in (_ASSOCIATED, _STRAIGHT) and alpha is None:
+            opaque = white or (
+                1 if samples.dtype.kind == "f" else np.iinfo(samples.dtype).max
+            )
+            cover = samples[..., place] / opaque
+            alpha = to_bytes(cover, 1)
+            if kind == _ASSOCIATED:
+                tones = tones / np.where(cover > 0, cover, np.inf)[..., None]
+    is_inverted = photometric == kinds.WHITE_IS_ZERO
+    if photometric == kinds.INDEXED:
+        frame = _indexed(samples[..., 0], kinds.color_table(tags.colormap), metadata)
+    elif photometric in _PILLOW_MODES:
+        if not white:
+            raise ValueError("its inks or chroma are not unsigned; convert it to RGB.")
+        content, size = to_bytes(tones, white).tobytes(), samples.shape[1::-1]
+        image = Image.frombytes(_PILLOW_MODES[photometric], size, content)
+        frame = stored_frame(image, as_reduced(metadata) if white > 255 else metadata)
+    elif white and white <= 255:
+        values = to_bytes(tones, white)
+        frame = Frame(~values if is_inverted else values, metadata)
+    else:
+        frame = DeepFrame(tones, None, metadata, white, is_inverted)
+    return frame if alpha is None else _with_alpha(frame, alpha)
+
+
+def _indexed(
+    indices: np.ndarray, table: np.ndarray, metadata: Metadata
+) -> Frame | DeepFrame:
+    if len(table) > MAX_ENTRIES:
+        return Frame(look_up(table[:, :3], indices), metadata)
+    return indexed_frame(indices.astype(np.uint8), table, metadata)
+
+
+def _with_alpha(frame: Frame | DeepFrame, alpha: np.ndarray) -> Frame | DeepFrame:
+    """Return the frame no more opaque than `alpha`."""
+    if isinstance(frame, DeepFrame):
+        return replace(
+            frame,
+            alpha=alpha if frame.alpha is None else np.minimum(alpha, frame.alpha),
+        )
+    tones = frame.pixels
+    if tones.shape[2] % 2 == 0:
+        tones, alpha = tones[..., :-1], np.minimum(alpha, tones[..., -1])
+    return Frame(np.dstack([tones, alpha]), frame.metadata)

@@ -1,0 +1,140 @@
+"""What a TIFF page's tags say, and Pillow's pixels put right by them."""
+
+import re
+import sys
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from PIL import ExifTags, Image, TiffImagePlugin, TiffTags
+from PIL.ExifTags import Base as Tag
+
+from ..depth import DeepFrame
+from ..exif import LAYOUT_TAGS, ORIENTATION, SIDEWAYS, TEXT_TAGS, without_tags
+from ..frames import ColorTags, Frame, Metadata, indexed_frame
+from ..modes import stored_frame, stored_layout
+
+WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, INDEXED, CMYK, YCBCR = 0, 1, 2, 3, 5, 6
+UNSIGNED, SIGNED = 1, 2
+UNCOMPRESSED, SEPARATE_PLANES = 1, 2
+_UNSPECIFIED = 0  # an extra sample that is not alpha
+_INCH, _CENTIMETRE = 2, 3
+_CAMERA_TAGS = (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo)
+_WINDOWS_TAGS = range(Tag.XPTitle, Tag.XPSubject + 1)
+_EXIF_TAGS = {*TEXT_TAGS, *_CAMERA_TAGS, *_WINDOWS_TAGS}
+_READ_TAGS = {
+    *(Tag.XResolution, Tag.YResolution, Tag.ResolutionUnit, Tag.PageNumber),
+    *(Tag.InterColorProfile, ORIENTATION),
+    *LAYOUT_TAGS - {Tag.WhitePoint, Tag.PrimaryChromaticities},
+}
+# tifffile, ImageJ and OME describe the samples' layout in the description.
+_LAYOUT_DESCRIPTION = re.compile(r'\{"shape"|shape=|ImageJ=|<\?xml.*<OME', re.DOTALL)
+# libtiff gives native byte order, but for these layouts Pillow takes it for the file's.
+_BIG_ENDIAN_LAYOUTS = {"I;16BS": np.int16, "I;32BS": np.int32, "F;32BF": np.float32}
+
+
+def first(tags: Mapping[int, Any], tag: int, default: Any = None) -> Any:
+    """Return a tag's value, or the first of its values."""
+    value = tags.get(tag, default)
+    return value[0] if isinstance(value, tuple) and value else value
+
+
+def is_misread(tags: Mapping[int, Any]) -> bool:
+    """Tell whether Pillow, given a file's name, may scramble this page."""
+    is_raw = tags.get(Tag.Compression, UNCOMPRESSED) == UNCOMPRESSED
+    is_odd = (
+        tags.get(ORIENTATION) in SIDEWAYS
+        or tags.get(Tag.PhotometricInterpretation) == YCBCR
+    )
+    return (is_raw and is_odd) or tags.get(Tag.PlanarConfiguration) == SEPARATE_PLANES
+
+
+def page_metadata(tags: Image.Exif) -> Metadata:
+    """Return a page's metadata once it is upright; descriptive tags become its EXIF."""
+    unkept = [
+        "XMP" if tag == Tag.XMLPacket else f"tag {_name(tag)}"
+        for tag in sorted(set(tags) - _EXIF_TAGS - _READ_TAGS)
+    ]
+    if _UNSPECIFIED in np.atleast_1d(tags.get(Tag.ExtraSamples, ())):
+        unkept.append("extra samples that are not alpha")
+    exif = Image.Exif()
+    for tag in _EXIF_TAGS.intersection(tags):
+        exif[tag] = tags.get_ifd(tag) if tag in _CAMERA_TAGS else tags[tag]
+    if _LAYOUT_DESCRIPTION.match(str(exif.get(Tag.ImageDescription))):
+        del exif[Tag.ImageDescription]
+        unkept.append("a description of the old samples")
+    if _CAMERA_TAGS[0] in exif:
+        # This points into the old file.
+        exif[_CAMERA_TAGS[0]] = dict(exif[_CAMERA_TAGS[0]])
+        exif[_CAMERA_TAGS[0]].pop(ExifTags.IFD.Interop, None)
+    try:
+        block = without_tags(exif, ()).tobytes() if exif else b""
+    except Exception:  # Pillow raises all sorts on tags of the wrong type
+        block = b""
+        unkept.append("damaged EXIF")
+    profile = first(tags, Tag.InterColorProfile)
+    color = ColorTags(icc_profile=profile if isinstance(profile, bytes) else b"")
+    return Metadata(color, _dpi(tags), block, unkept=tuple(unkept))
+
+
+def _name(tag: int) -> str:
+    name = TiffTags.lookup(tag).name
+    return str(tag) if name == "unknown" else name
+
+
+def _dpi(tags: Image.Exif) -> tuple[float, float] | None:
+    across, down = (
+        float(first(tags, t, 0)) for t in (Tag.XResolution, Tag.YResolution)
+    )
+    units = {_INCH: 1, _CENTIMETRE: 2.54}.get(tags.get(Tag.ResolutionUnit, _INCH))
+    if not (units and across > 0 and down > 0) or (across, down) == (1, 1):
+        return None
+    dpi = across * units, down * units
+    return dpi[::-1] if tags.get(ORIENTATION) in SIDEWAYS else dpi
+
+
+def stated_white(bits: int, sample_format: int) -> int | None:
+    """Return the value of white. Wider integers seldom use their range, so have none."""
+    return 2**bits - 1 if sample_format == UNSIGNED and bits <= 16 else None
+
+
+def color_table(values: Any) -> np.ndarray:
+    """Return a ColorMap as RGBA. Old writers put 8-bit values in its 16 bits."""
+    tones = np.reshape(values, (3, -1)).T
+    tones = tones >> 8 if tones.max() > 255 else tones
+    return np.column_stack([tones, np.full(len(tones), 255)]).astype(np.uint8)
+
+
+def pillows_frame(
+    image: TiffImagePlugin.TiffImageFile, metadata: Metadata
+) -> Frame | DeepFrame:
+    """Return the page that `image` is at, with the tags that Pillow ignores obeyed."""
+    tags, layout = image.tag_v2, stored_layout(image)
+    bits = first(tags, Tag.BitsPerSample, 1)
+    sample_format = first(tags, Tag.SampleFormat, UNSIGNED)
+    frame = stored_frame(image, metadata)
+    if isinstance(frame, Frame):
+        if sample_format == SIGNED and image.mode == "L":
+            return DeepFrame(frame.values.view(np.int8), None, metadata)
+        if frame.palette is not None and not frame.palette[:, :3].any():
+            return indexed_frame(
+                frame.values, color_table(tags[Tag.ColorMap]), metadata
+            )
+        return frame
+    tones = frame.tones
+    if (
+        tags.get(Tag.Compression, UNCOMPRESSED) != UNCOMPRESSED
+        and sys.byteorder == "little"
+    ):
+        for name, dtype in _BIG_ENDIAN_LAYOUTS.items():
+            if name in layout:
+                tones = tones.astype(dtype).byteswap()
+    if (bits, sample_format) == (32, UNSIGNED):
+        tones = tones.view(np.uint32)
+    return replace(
+        frame,
+        tones=tones,
+        white=stated_white(bits, sample_format),
+        white_is_zero=tags.get(Tag.PhotometricInterpretation) == WHITE_IS_ZERO,
+    )

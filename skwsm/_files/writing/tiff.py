@@ -1,0 +1,37 @@
+"""TIFF."""
+
+from typing import IO
+
+from PIL import features
+
+from ..exif import LAYOUT_TAGS, TEXT_TAGS, parse_exif, without_tags
+from ..frames import Frame
+from ..modes import to_image
+from .format import Format, Params, as_rgba, save_images, still_params
+
+
+def _write(frames: list[Frame], file: IO[bytes], params: Params) -> list[Frame]:
+    if any(frame.is_see_through for frame in frames):
+        images = [as_rgba(frame) for frame in frames]
+    else:
+        images = [to_image(frame.values, frame.entries[:, :3]) for frame in frames]
+    first, *later = (_page_params(still_params(frame) | params) for frame in frames)
+    for image, own in zip(images[1:], later, strict=True):
+        # What a page leaves unsaid, it would take from the first.
+        image.encoderinfo = {"dpi": None, "exif": {}, "compression": None} | own
+    save_images(images, file, "TIFF", first)
+    return frames
+
+
+def _page_params(params: Params) -> Params:
+    if isinstance(params.get("exif"), bytes) and params["exif"]:
+        # In a TIFF, the old layout's tags would pass for the file's own.
+        params["exif"] = without_tags(parse_exif(params["exif"]), LAYOUT_TAGS)
+    tags = params.get("tiffinfo") or params.get("exif") or ()
+    # Pillow compresses through libtiff, which refuses a camera's EXIF.
+    if TEXT_TAGS.issuperset(tags) and features.check("libtiff"):
+        params.setdefault("compression", "tiff_adobe_deflate")
+    return params
+
+
+TIFF = Format("TIFF", _write, ("profile", "dpi", "exif", "frames", "sizes", "alpha"))

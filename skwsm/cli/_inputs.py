@@ -1,0 +1,69 @@
+"""The command's inputs: finding them, and reading them under its limits."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from math import ceil
+from pathlib import Path
+from typing import NamedTuple
+
+from PIL import Image
+
+from .._files.frames import Frame
+from .._files.reading.folders import images_in
+from .._files.reading.limits import LimitError, Limits
+from .._files.reading.reader import opened, read_frames, size_of
+
+STANDARD_STREAM = Path("-")
+OUTPUT_MARK = "-wsm"
+
+
+class Source(NamedTuple):
+    """A decoded file."""
+
+    frames: list[Frame]
+    n_bytes: int
+
+
+def find_images(inputs: Iterable[Path]) -> Iterator[Path]:
+    """Yield files as given, and the images directly in folders, bar our own outputs."""
+    for path in inputs:
+        if not path.is_dir():
+            yield path
+            continue
+        found = [f for f in images_in(path) if not f.stem.endswith(OUTPUT_MARK)]
+        if not found:
+            raise ValueError(f"{path} holds no images; name a folder that does.")
+        yield from found
+
+
+def is_stream(path: Path) -> bool:
+    """Tell whether `path` is -, a pipe or a device, none of which keeps what it is given."""
+    return path == STANDARD_STREAM or (
+        path.exists() and not (path.is_file() or path.is_dir())
+    )
+
+
+@contextmanager
+def pillow_held_to(limits: Limits) -> Iterator[None]:
+    """Make --max-pixels Pillow's limit, which also binds on pictures nested in a file."""
+    before = Image.MAX_IMAGE_PIXELS
+    Image.MAX_IMAGE_PIXELS = ceil(limits.pixels / 2)  # it refuses at twice this
+    try:
+        yield
+    finally:
+        Image.MAX_IMAGE_PIXELS = before
+
+
+def read(path: Path, limits: Limits, data_range: float | None = None) -> Source:
+    """Decode every frame. Call this under `pillow_held_to`."""
+    try:
+        with opened(
+            sys.stdin.buffer if path == STANDARD_STREAM else path, limits
+        ) as file:
+            return Source(list(read_frames(file, limits, data_range)), size_of(file))
+    except Image.DecompressionBombError:
+        excess = LimitError("pixels", limits.pixels)
+    except LimitError as error:
+        excess = error
+    raise ValueError(f"{excess}; raise --max-{excess.name}.")
