@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .frames import Frame, Metadata
+from .notes import warn_once
 
 WHITE_16 = 65535
 _WHITE_8 = 255
+# Values up to here are nearly black in 16 bits, and more likely on a scale of their own.
+_WHITE_12 = 4095
 # Resampling rings a little past the ends of a 0 to 1 float image.
 _OVERSHOOT = 0.25
 _REDUCED = "reduced to 8 bits a channel first; the error counts from there."
@@ -30,11 +33,26 @@ def as_reduced(metadata: Metadata) -> Metadata:
     return metadata.converted(_REDUCED, was_deep=True)
 
 
+def array_frame(array: np.ndarray) -> Frame | DeepFrame:
+    """Return the frame of an array of grey or RGB values, with alpha if any."""
+    values = np.atleast_3d(array)
+    if values.dtype.kind == "b" or values.dtype == np.uint8:
+        return Frame(to_bytes(values, 1) if values.dtype.kind == "b" else values.copy())
+    white = WHITE_16 if values.dtype.newbyteorder("=") == np.uint16 else None
+    if values.shape[2] % 2:
+        return DeepFrame(values.copy(), None, Metadata(), white)
+    opaque = white or _likely_range([DeepFrame(values[..., -1:], None, Metadata())])[1]
+    alpha = to_bytes(values[..., -1], opaque)
+    return DeepFrame(values[..., :-1].copy(), alpha, Metadata(), white)
+
+
 def in_8_bits(
     frames: Iterable[Frame | DeepFrame], data_range: float | None
 ) -> Iterator[Frame]:
     """Yield 8-bit frames. Those whose file states no white share one scale."""
-    remaining, guess = iter(frames), None
+    remaining = iter(frames)
+    guess: tuple[float, ...] = ()
+    told: set[str] = set()
     while (frame := next(remaining, None)) is not None:
         if isinstance(frame, Frame):
             if data_range and frame.metadata.was_deep:
@@ -43,13 +61,34 @@ def in_8_bits(
                     "bits; use a PNG or a TIFF with deflate, or skwsm.quantize on an array."
                 )
             yield frame
-        elif white := data_range or frame.white:
-            yield _scaled(frame, 0, white)
-        else:
-            if guess is None:
-                later = list(remaining)
-                remaining, guess = iter(later), _likely_range([frame, *later])
-            yield _scaled(frame, *guess)
+            continue
+        if not np.isfinite(frame.tones).all():
+            raise ValueError("The image holds NaN or infinity; replace them first.")
+        stated = data_range or frame.white
+        if not (stated or guess):
+            later = list(remaining)
+            remaining, guess = iter(later), _likely_range([frame, *later])
+        black, white = (0, stated) if stated else guess
+        warn_once(_doubts(frame, black, white, data_range is not None), told)
+        yield _scaled(frame, black, white)
+
+
+def _doubts(
+    frame: DeepFrame, black: float, white: float, is_given: bool
+) -> Iterator[str]:
+    """Say what suggests that the scale is not the one meant."""
+    largest, cure = (
+        frame.tones.max(initial=0),
+        "data_range (--data-range) says what white is.",
+    )
+    if largest > white * (1 + _OVERSHOOT):
+        yield f"values above {white:g} are clipped to white; {cure}"
+    elif is_given:
+        return
+    elif white == WHITE_16 and 0 < largest <= _WHITE_12:
+        yield f"values use 12 or fewer of their 16 bits, so the picture is dark; {cure}"
+    elif not frame.white and (black or white not in (1, _WHITE_8, WHITE_16)):
+        yield f"values from {black:g} to {white:g} are stretched from black to white; {cure}"
 
 
 def _likely_range(frames: list[Frame | DeepFrame]) -> tuple[float, float]:
@@ -57,27 +96,20 @@ def _likely_range(frames: list[Frame | DeepFrame]) -> tuple[float, float]:
     parts = [f.tones for f in frames if isinstance(f, DeepFrame) and not f.white]
     low = min(float(part.min(initial=0)) for part in parts)
     high = max(float(part.max(initial=0)) for part in parts)
-    if all(p.dtype.kind == "f" for p in parts) and max(-low, high - 1) <= _OVERSHOOT:
+    are_floats = all(part.dtype.kind == "f" for part in parts)
+    if are_floats and max(-low, high - 1) <= _OVERSHOOT:
         return 0, 1
-    if low == 0:
-        high = next((top for top in (_WHITE_8, WHITE_16) if high <= top), high)
-    return low, high
+    if low or (are_floats and _WHITE_8 < high <= _WHITE_12):
+        return low, high
+    return 0, next((top for top in (_WHITE_8, WHITE_16) if high <= top), high)
 
 
 def _scaled(frame: DeepFrame, black: float, white: float) -> Frame:
-    if not np.isfinite(frame.tones).all():
-        raise ValueError("The image holds NaN or infinity; replace them first.")
-    metadata = as_reduced(frame.metadata)
-    if frame.tones.max(initial=0) > white * (1 + _OVERSHOOT):
-        metadata = metadata.converted(
-            f"values above {white:g} were clipped to white; raise data_range to keep them."
-        )
     tones = to_bytes(frame.tones, white, black)
     if frame.white_is_zero:
         tones = ~tones
-    return Frame(
-        tones if frame.alpha is None else np.dstack([tones, frame.alpha]), metadata
-    )
+    values = tones if frame.alpha is None else np.dstack([tones, frame.alpha])
+    return Frame(values, as_reduced(frame.metadata))
 
 
 def to_bytes(values: np.ndarray, white: float, black: float = 0) -> np.ndarray:

@@ -22,7 +22,7 @@ def reported(frames: Iterable[Frame]) -> Iterator[Frame]:
     """Yield the frames, and warn once of each conversion that they have had."""
     told: set[str] = set()
     for frame in frames:
-        _tell(frame.metadata.conversions, told)
+        warn_once(frame.metadata.conversions, told)
         yield frame
 
 
@@ -32,7 +32,7 @@ def each_in_srgb(frames: Iterable[Frame], reason: str) -> Iterator[Frame]:
     for frame in frames:
         told.update(frame.metadata.conversions)
         converted = in_srgb(frame, reason)
-        _tell(converted.metadata.conversions, told)
+        warn_once(converted.metadata.conversions, told)
         yield converted
 
 
@@ -43,7 +43,8 @@ def in_one_space(frames: list[Frame]) -> list[Frame]:
     return list(each_in_srgb(frames, "the frames have different profiles"))
 
 
-def _tell(messages: Iterable[str], told: set[str]) -> None:
+def warn_once(messages: Iterable[str], told: set[str]) -> None:
+    """Warn of the messages that are not in `told`, and add them to it."""
     for message in messages:
         if message not in told:
             told.add(message)

@@ -70,16 +70,18 @@ def with_rgb_profile(frame: Frame) -> Frame:
 
 
 def in_srgb(frame: Frame, reason: str) -> Frame:
-    """Return the frame as a colour-managed viewer shows it, without colour tags."""
+    """Return the frame as a colour-managed viewer shows it."""
     color, metadata = frame.metadata.color, replace(frame.metadata, color=ColorTags())
     if color.cicp and not _can_apply(color.cicp):
         color = replace(color, cicp=b"")
-        metadata = metadata.converted(
-            f"{reason}, and its cICP (HDR or a rare colour space) cannot be applied, so "
-            "colours will look wrong; convert the image to sRGB first."
-        )
-    if _is_srgb(color):
-        return replace(frame, metadata=metadata)
+        if _is_srgb(color):
+            how = (
+                f"{reason}, and its cICP (HDR or a rare colour space) cannot be applied, so "
+                "colours will look wrong; convert the image to sRGB first."
+            )
+            return replace(frame, metadata=metadata.converted(how))
+    elif _is_srgb(color):
+        return frame
     metadata = metadata.converted(f"{reason}; converted to sRGB.")
     if frame.palette is not None:
         return Frame(frame.values, metadata, _to_srgb(frame.palette[None], color)[0])

@@ -15,7 +15,7 @@ from .._files.frames import MAX_ENTRIES, Frame
 from .._files.notes import in_one_space, reported
 from .._files.quantizing import quantized
 from .._files.reading.images import all_frames, current_frames
-from .._files.reading.info import loop_is_from_a_file
+from .._files.reading.info import loop_set_by_hand
 from .._files.writing.writer import check_holds, encode, format_named
 
 _Picture = Image.Image | np.ndarray
@@ -85,29 +85,27 @@ def _frames(source: Any, params: dict[str, Any]) -> Iterator[Frame]:
     ):
         raise TypeError(f"Cannot save a {type(source).__name__}; {_FRAMES_CURE}.")
 
-    def images() -> Iterator[Image.Image]:
+    def pictures() -> Iterator[_Picture]:
         for number, item in enumerate([source] if _is_picture(source) else source):
-            image = _as_image(item)
-            loop = image.info.get("loop")
-            if not number and isinstance(loop, int) and not loop_is_from_a_file(image):
+            if not isinstance(item, Image.Image):
+                item = _checked_array(item)
+            elif not number and (loop := loop_set_by_hand(item)) is not None:
                 params.setdefault("loop", loop)
-            yield image
+            yield item
 
-    return current_frames(images())
+    return current_frames(pictures())
 
 
 def _is_picture(source: object) -> bool:
     if isinstance(source, np.ndarray):
-        return source.ndim == 2 or (source.ndim == 3 and source.shape[2] <= 4)
+        return source.ndim == 2 or (source.ndim == 3 and 1 <= source.shape[2] <= 4)
     return isinstance(source, Image.Image)
 
 
-def _as_image(item: Any) -> Image.Image:
-    if isinstance(item, Image.Image):
-        return item
+def _checked_array(item: Any) -> np.ndarray:
     pixels = np.asarray(item)
     if not _is_picture(pixels) or pixels.dtype.kind not in "biuf":
         raise TypeError(
             f"A frame is a {type(item).__name__} of shape {pixels.shape}; {_FRAMES_CURE}."
         )
-    return Image.fromarray(pixels)
+    return pixels

@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 from PIL import Image
 
-from ..depth import DeepFrame, in_8_bits
+from ..depth import DeepFrame, array_frame, in_8_bits
 from ..frames import Frame
 from ..modes import stored_layout
 from ..profiles import with_rgb_profile
@@ -27,7 +27,7 @@ _EDITABLE = ("color", "dpi", "exif", "comment", "plays")
 
 
 def current_frames(
-    images: Iterable[Image.Image], data_range: float | None = None
+    images: Iterable[Image.Image | np.ndarray], data_range: float | None = None
 ) -> Iterator[Frame]:
     """Yield the frame that each image is at."""
     stored = (_current_frame(image, data_range) for image in images)
@@ -46,13 +46,19 @@ def all_frames(image: Image.Image) -> Iterator[Frame]:
     elif getattr(image, "is_animated", False):
         stored = iter(_animation(image))
     else:
-        stored = iter([_from_file(image, None) or plain.current_frame(image)])
+        stored = iter([_from_file(image, None, None) or plain.current_frame(image)])
     return map(with_rgb_profile, in_8_bits(stored, None))
 
 
-def _current_frame(image: Image.Image, data_range: float | None) -> Frame | DeepFrame:
+def _current_frame(
+    image: Image.Image | np.ndarray, data_range: float | None
+) -> Frame | DeepFrame:
+    if isinstance(image, np.ndarray):
+        return array_frame(image)
     frame = (
-        _from_file(image, data_range) if _would_be_misread(image, data_range) else None
+        _from_file(image, data_range, image.tell())
+        if _would_be_misread(image, data_range)
+        else None
     )
     return frame or plain.current_frame(image)
 
@@ -89,7 +95,9 @@ def _borrowed(file: IO[bytes]) -> Iterator[IO[bytes]]:
         file.seek(position)
 
 
-def _from_file(image: Any, data_range: float | None) -> Frame | DeepFrame | None:
+def _from_file(
+    image: Any, data_range: float | None, page: int | None
+) -> Frame | DeepFrame | None:
     """Return a still or a page from its file, unless the caller may have changed it."""
     if not _is_unread(image):
         return None
@@ -97,10 +105,10 @@ def _from_file(image: Any, data_range: float | None) -> Frame | DeepFrame | None
         if not image.tell() and Image.open(file).info != image.info:
             return None
         if image.format == "TIFF":
-            return next(tiff_frames(file, Limits(), data_range, image.tell()))
+            return next(tiff_frames(file, Limits(), data_range, page))
         frame = next(stored_frames(file, Limits(), data_range))
-    # Callers count on using the image after its file is closed.
-    with suppress(TypeError, ValueError):
+    # Callers count on using the image after its file is closed, if Pillow can load it.
+    with suppress(OSError, TypeError, ValueError):
         image.load()
     return frame
 

@@ -70,10 +70,12 @@ def _is_gif(info: dict[Any, Any]) -> bool:
     return isinstance(info.get("version"), bytes) and info["version"].startswith(b"GIF")
 
 
-def loop_is_from_a_file(image: Image.Image) -> bool:
-    """Tell whether `info["loop"]` has the meaning that some format gives it."""
-    known = _is_gif(image.info) or any(key in image.info for key in _MARKS_OF_PLAYS)
-    return known or image.format is not None
+def loop_set_by_hand(image: Image.Image) -> int | None:
+    """Return `info["loop"]` if no file's format says whether it counts plays or repeats."""
+    info = image.info
+    if image.format or _is_gif(info) or any(key in info for key in _MARKS_OF_PLAYS):
+        return None
+    return info.get("loop")
 
 
 def has_text_as_settings(image: Image.Image) -> bool:

@@ -116,7 +116,8 @@ def _with_held_colors(frames: list[Frame], format: Format) -> list[Frame]:
         return frames
     else:
         what = "a profile"
-    return list(each_in_srgb(frames, f"{format.name} cannot hold {what}"))
+    converted = each_in_srgb(frames, f"{format.name} cannot hold {what}")
+    return [_without(frame, ["color"]) for frame in converted]
 
 
 def _with_held_tags(frames: list[Frame], format: Format) -> list[Frame]:
