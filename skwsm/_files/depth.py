@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._color.scale import OVERSHOOT
 from .frames import Frame, Metadata
 from .notes import warn_once
 
@@ -12,8 +13,6 @@ WHITE_16 = 65535
 _WHITE_8 = 255
 # Values up to here are nearly black in 16 bits, and more likely on a scale of their own.
 _WHITE_12 = 4095
-# Resampling rings a little past the ends of a 0 to 1 float image.
-_OVERSHOOT = 0.25
 _REDUCED = "reduced to 8 bits a channel first; the error counts from there."
 
 
@@ -28,9 +27,9 @@ class DeepFrame:
     white_is_zero: bool = False
 
 
-def as_reduced(metadata: Metadata) -> Metadata:
+def as_reduced(metadata: Metadata, white: float = WHITE_16) -> Metadata:
     """Return the metadata of a frame that has lost its low bits."""
-    return metadata.converted(_REDUCED, was_deep=True)
+    return metadata.converted(_REDUCED, deep_white=white)
 
 
 def array_frame(array: np.ndarray) -> Frame | DeepFrame:
@@ -55,7 +54,7 @@ def in_8_bits(
     told: set[str] = set()
     while (frame := next(remaining, None)) is not None:
         if isinstance(frame, Frame):
-            if data_range and frame.metadata.was_deep:
+            if data_range and frame.metadata.deep_white not in (None, data_range):
                 raise ValueError(
                     "data_range cannot be applied, as Pillow has cut these colours to 8 "
                     "bits; use a PNG or a TIFF with deflate, or skwsm.quantize on an array."
@@ -81,7 +80,7 @@ def _doubts(
         frame.tones.max(initial=0),
         "data_range (--data-range) says what white is.",
     )
-    if largest > white * (1 + _OVERSHOOT):
+    if largest > white * (1 + OVERSHOOT):
         yield f"values above {white:g} are clipped to white; {cure}"
     elif is_given:
         return
@@ -97,7 +96,7 @@ def _likely_range(frames: list[Frame | DeepFrame]) -> tuple[float, float]:
     low = min(float(part.min(initial=0)) for part in parts)
     high = max(float(part.max(initial=0)) for part in parts)
     are_floats = all(part.dtype.kind == "f" for part in parts)
-    if are_floats and max(-low, high - 1) <= _OVERSHOOT:
+    if are_floats and max(-low, high - 1) <= OVERSHOOT:
         return 0, 1
     if low or (are_floats and _WHITE_8 < high <= _WHITE_12):
         return low, high
@@ -109,7 +108,7 @@ def _scaled(frame: DeepFrame, black: float, white: float) -> Frame:
     if frame.white_is_zero:
         tones = ~tones
     values = tones if frame.alpha is None else np.dstack([tones, frame.alpha])
-    return Frame(values, as_reduced(frame.metadata))
+    return Frame(values, as_reduced(frame.metadata, white))
 
 
 def to_bytes(values: np.ndarray, white: float, black: float = 0) -> np.ndarray:

@@ -44,7 +44,7 @@ class Metadata:
     plays: int | None = None  # 0 for ever
     unkept: tuple[str, ...] = ()  # the names of what no writer holds
     conversions: tuple[str, ...] = ()  # a sentence for each change to what is shown
-    was_deep: bool = False  # stored in more than 8 bits a channel
+    deep_white: float | None = None  # what was scaled to 255, if samples had more bits
 
     def converted(self, how: str, **changes: Any) -> "Metadata":
         """Return this record with one more conversion, and the changes that it makes."""

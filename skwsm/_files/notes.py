@@ -1,21 +1,12 @@
 """Telling the user what became of a file's frames."""
 
-import inspect
-import warnings
 from collections.abc import Iterable, Iterator
 
+from .._checks.doubts import warn
 from .frames import Frame
 from .profiles import in_srgb
 
 PALETTES_ARE_SRGB = "palettes and hex colours mean sRGB"
-
-
-def warn(message: str) -> None:
-    """Report a conversion or a loss. The command prints these as notes."""
-    level, caller = 1, inspect.currentframe()
-    while caller and caller.f_globals.get("__name__", "").startswith("skwsm."):
-        level, caller = level + 1, caller.f_back
-    warnings.warn(message, stacklevel=level)
 
 
 def reported(frames: Iterable[Frame]) -> Iterator[Frame]:

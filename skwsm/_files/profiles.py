@@ -1,6 +1,5 @@
 """Profiles, gamma, chromaticities and code points, applied to reach sRGB."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
@@ -9,6 +8,7 @@ from io import BytesIO
 import numpy as np
 from PIL import Image
 
+from .._checks.doubts import warn
 from .._color.channels import with_channels
 from .frames import ColorTags, Frame
 
@@ -43,8 +43,7 @@ def through_profile(image: Image.Image, profile: bytes) -> Image.Image:
             image, BytesIO(profile), srgb, outputMode="RGB"
         )
     except ImageCms.PyCMSError as error:
-        message = f"The colour profile is damaged ({error}), so it is ignored."
-        warnings.warn(message, stacklevel=2)
+        warn(f"The colour profile is damaged ({error}), so it is ignored.")
         return image.convert("RGB")
     assert converted is not None
     return converted

@@ -11,10 +11,29 @@ from .._color.fitting import FitCenters
 from .._color.options import Options, changed_options
 from .._color.pipeline import quantize_frames
 from .._color.placed import entries_in_use
+from .._color.rows import flattened
 from .frames import MAX_ENTRIES, Frame
 
 # Under any other option, an image's own palette may not be the one asked for.
 _NEUTRAL_OPTIONS = {"effort", "max_num_iter", "tol", "color_space", "dither", "n_jobs"}
+
+
+def settled(frames: Sequence[Frame], options: Options) -> tuple[list[Frame], Options]:
+    """Return the frames over the background, if any, and the options that still apply."""
+    if any(frame.metadata.deep_white for frame in frames):
+        options = replace(options, data_range=None)  # the reader has applied it
+    if options.background is None:
+        return list(frames), options
+    flat = [_flattened(f, options) if f.is_see_through else f for f in frames]
+    return flat, replace(options, background=None)
+
+
+def _flattened(frame: Frame, options: Options) -> Frame:
+    metadata = frame.metadata.converted("flattened onto the background.")
+    if frame.palette is None or options.data_range:
+        return Frame(flattened(frame.pixels, options), metadata)
+    palette = with_channels(flattened(frame.palette, options), 4)
+    return Frame(frame.values, metadata, palette)
 
 
 def quantized(
@@ -23,7 +42,10 @@ def quantized(
     options: Options,
     fit_centers: FitCenters | None = None,
 ) -> list[Frame]:
-    """Return indexed frames with one palette: their own, if they have one that fits."""
+    """Return indexed frames with one palette: their own, if they have one that fits.
+
+    The frames and options must be `settled`.
+    """
     colors = check_integer("colors", colors, 1, MAX_ENTRIES)
     if options.palette is not None and len(options.palette) > MAX_ENTRIES:
         raise ValueError(

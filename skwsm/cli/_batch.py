@@ -4,6 +4,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import TypeVar
@@ -14,6 +15,7 @@ from .._color.counting import Counts, add_counts, count_colors
 from .._color.options import Options
 from .._color.pipeline import dominant_colors
 from .._files.notes import PALETTES_ARE_SRGB, each_in_srgb
+from .._files.quantizing import settled
 from .._files.reading.limits import Limits
 from .._runtime.threads import count_threads
 from ._inputs import read
@@ -72,16 +74,27 @@ def joint_palette(
     options: Options,
     limits: Limits,
     failed: list[Path],
+    *,
+    for_mapping: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return one palette for all the files that can be read, with each entry's share."""
+    """Return one palette for all the files that can be read, with each entry's share.
+
+    A palette `for_mapping` has a clear entry even if the mask hides every clear pixel.
+    """
+    are_deep = False
 
     def count(path: Path) -> Counts:
-        frames = each_in_srgb(read(path, limits).frames, PALETTES_ARE_SRGB)
-        found = add_counts(count_colors(frame.pixels, options) for frame in frames)
-        counted = found.weights > 0
-        return Counts(found.colors[counted], found.weights[counted])
+        nonlocal are_deep
+        frames = read(path, limits, options.data_range).frames
+        frames, own = settled(list(each_in_srgb(frames, PALETTES_ARE_SRGB)), options)
+        if own.data_range != options.data_range:
+            are_deep = True
+        found = add_counts((count_colors(frame.pixels, own) for frame in frames), own)
+        kept = for_mapping | (found.weights > 0)
+        return Counts(found.colors[kept], found.weights[kept])
 
     counts = add_counts(c for _, c in run_batch(count, paths, options.n_jobs, failed))
-    if not len(counts.colors):
+    if not counts.weights.any():
         raise ValueError("No pixels could be counted, so there is no palette.")
-    return dominant_colors(counts, colors, options)
+    data_range = None if are_deep else options.data_range
+    return dominant_colors(counts, colors, replace(options, data_range=data_range))

@@ -11,6 +11,7 @@ from .._color.options import Options, changed_options
 from .._files.atomic import atomic_write
 from .._files.modes import from_pixels
 from .._files.notes import each_in_srgb
+from .._files.quantizing import settled
 from ._flags import check_free, image_flags, settings_from
 from ._inputs import pillow_held_to, read
 from ._scoring import flattened
@@ -38,12 +39,13 @@ def compare(
     options, limits = settings_from(**flags)
     try:
         with pillow_held_to(limits):
-            frames = read(file, limits).frames
+            frames = read(file, limits, options.data_range).frames
     except Exception as error:  # decoders raise all sorts on damaged files
         raise ValueError(f"{file}: {cause(error)}") from error
     if len(frames) > 1:
         note("only the first frame is compared.")
-    (frame,) = each_in_srgb(frames[:1], "errors are measured in sRGB")
+    first = list(each_in_srgb(frames[:1], "errors are measured in sRGB"))
+    (frame,), options = settled(first, options)
     _write_comparison(from_pixels(frame.pixels), colors, options, output, force)
 
 

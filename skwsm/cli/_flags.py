@@ -37,6 +37,8 @@ _IMAGE_FLAGS = [
     click.option(
         "--target-psnr", type=float, help="Use the fewest colours that reach this."
     ),
+    click.option("--background", help="Hex colour to flatten transparency onto."),
+    click.option("--data-range", type=float, help="The value of white, such as 4095."),
     click.option("--max-num-iter", type=int, help="Cap on exact iterations."),
     click.option("--tol", type=float, help="Stop when the error falls by this share."),
     click.option("-j", "--n-jobs", type=int, help="Threads; all cores by default."),
@@ -79,7 +81,9 @@ def settings_from(
     if flags["palette"]:
         flags["palette"] = read_palette(flags["palette"], max_bytes=max_palette_bytes)
     fixed = [color for group in flags["fixed_colors"] for color in group.split(",")]
-    for color in fixed:
+    for color in (
+        fixed if flags["background"] is None else [*fixed, flags["background"]]
+    ):
         parse_hex(color)  # the options' own error would suggest Python syntax
     flags["fixed_colors"] = fixed or None
     for name in "weights", "mask":

@@ -41,7 +41,9 @@ def palette(
     paths = list(find_images(inputs))
     options, limits = settings_from(**flags)
     with pillow_held_to(limits):
-        entries, shares = joint_palette(paths, colors, options, limits, failed)
+        entries, shares = joint_palette(
+            paths, colors, options, limits, failed, for_mapping=False
+        )
     entries = with_channels(entries, 4 - entries.shape[1] % 2)
     for entry, share in zip(entries, shares, strict=True):
         swatch = click.style("    ", bg=tuple(entry[:3].tolist()))

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import click
 
-from .._color.options import Options
+from .._color.options import Options, changed_options
 from .._files.atomic import atomic_write
 from .._files.notes import PALETTES_ARE_SRGB, each_in_srgb, in_one_space
-from .._files.quantizing import quantized
+from .._files.quantizing import quantized, settled
 from .._files.reading.limits import Limits
 from .._files.writing.format import Format
 from .._files.writing.writer import FORMATS, check_holds, encode
@@ -22,8 +22,16 @@ from ._planning import plan_outputs
 from ._scoring import frames_psnr, same_timing
 from ._terminal import cause, one_line_messages, plain, tell
 
-# The options that still apply once a shared palette is fitted.
-_MAPPING_OPTIONS = ("color_space", "dither", "dither_strength", "n_jobs")
+# The options that are spent once a shared palette is fitted.
+_FITTING_OPTIONS = (
+    "effort",
+    "max_num_iter",
+    "tol",
+    "fixed_colors",
+    "weights",
+    "mask",
+    "target_psnr",
+)
 
 
 class _Converted(NamedTuple):
@@ -108,20 +116,22 @@ def _with_shared_palette(
         )
     if options.palette is not None:
         return options
-    palette, _ = joint_palette(paths, colors, options, limits, failed)
-    return Options(
-        palette=palette, **{name: getattr(options, name) for name in _MAPPING_OPTIONS}
-    )
+    palette, _ = joint_palette(paths, colors, options, limits, failed, for_mapping=True)
+    kept = {
+        n: v for n, v in changed_options(options).items() if n not in _FITTING_OPTIONS
+    }
+    return Options(palette=palette, **kept)
 
 
 def _convert(
     path: Path, format: Format, colors: int, options: Options, limits: Limits
 ) -> _Converted:
-    frames, n_bytes = read(path, limits)
+    frames, n_bytes = read(path, limits, options.data_range)
     check_holds(frames, format)
-    if options.palette is not None or options.fixed_colors is not None:
+    flattens = options.background and any(frame.is_see_through for frame in frames)
+    if options.palette or options.fixed_colors or flattens:
         frames = list(each_in_srgb(frames, PALETTES_ARE_SRGB))
-    frames = in_one_space(frames)
+    frames, options = settled(in_one_space(frames), options)
     results = quantized(frames, colors, options)
     content, written = encode(results, format, {})
     psnr = frames_psnr(frames, results, written)

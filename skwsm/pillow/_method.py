@@ -9,7 +9,7 @@ from PIL import Image
 from .._color.fitting import FitCenters
 from .._color.options import Options, changed_options
 from .._files.modes import palette_of, to_image
-from .._files.quantizing import quantized
+from .._files.quantizing import quantized, settled
 from .._files.reading.images import current_frames
 from .._files.reading.info import carried_info
 
@@ -28,6 +28,8 @@ class WSM(Options):
     ----------
     **options
         The image options of `skwsm.quantize`. `weights` and `mask` may be Pillow images.
+        `data_range` is the value of white in an image of more than 8 bits, which is scaled
+        to 8 first. `alpha=False` is refused.
 
     Examples
     --------
@@ -39,6 +41,11 @@ class WSM(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.alpha is not None and not self.alpha:
+            raise ValueError(
+                "alpha=False is for arrays, as a Pillow image's mode says what is alpha; "
+                "pass background to flatten it, or use skwsm.quantize."
+            )
         for name in "weights", "mask":
             if getattr(self, name) is not None:
                 values = np.array(getattr(self, name))
@@ -113,7 +120,8 @@ def quantize_image(
     image: Image.Image, colors: int, method: WSM, fit_centers: FitCenters | None = None
 ) -> Image.Image:
     """Return the frame that `image` is at as a "P" image."""
-    (frame,) = quantized(list(current_frames([image])), colors, method, fit_centers)
+    frames, options = settled(list(current_frames([image], method.data_range)), method)
+    (frame,) = quantized(frames, colors, options, fit_centers)
     result = to_image(frame.values, frame.entries)
     result.info = carried_info(image, frame.metadata) | result.info
     return result

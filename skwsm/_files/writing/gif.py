@@ -6,9 +6,9 @@ from typing import IO
 import numpy as np
 from PIL import Image
 
+from ..._checks.doubts import warn
 from ..frames import GIF_TICK_MS, MAX_ENTRIES, OPAQUE, Frame
 from ..modes import to_image
-from ..notes import warn
 from .format import Format, Params, save_images
 
 _HALF_OPAQUE = 128
@@ -47,7 +47,7 @@ def _with_alpha_cut(frames: list[Frame]) -> list[Frame]:
     if is_lost:
         warn(
             "GIF has no partial transparency, so alpha was cut at one half; "
-            "PNG keeps it, and a background colour flattens it."
+            "PNG keeps it, and background (--background) flattens it."
         )
     return cut
 

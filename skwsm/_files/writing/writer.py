@@ -4,8 +4,9 @@ from dataclasses import replace
 from io import BytesIO
 from typing import Any, NamedTuple
 
+from ..._checks.doubts import warn
 from ..frames import METRES_AN_INCH, ColorTags, Frame, Metadata
-from ..notes import each_in_srgb, in_one_space, warn
+from ..notes import each_in_srgb, in_one_space
 from .bmp import BMP
 from .format import MAX_INT32, Format, Params
 from .gif import GIF
