@@ -15,7 +15,15 @@ from .._color.rows import flattened
 from .frames import MAX_ENTRIES, Frame
 
 # Under any other option, an image's own palette may not be the one asked for.
-_NEUTRAL_OPTIONS = {"effort", "max_num_iter", "tol", "color_space", "dither", "n_jobs"}
+_NEUTRAL_OPTIONS = {
+    "effort",
+    "max_num_iter",
+    "tol",
+    "color_space",
+    "dither",
+    "n_jobs",
+    "alpha",
+}
 
 
 def settled(frames: Sequence[Frame], options: Options) -> tuple[list[Frame], Options]:

@@ -1,6 +1,5 @@
 """The wrapper that lets `Image.quantize` take our methods, as Pillow has no hook."""
 
-import sys
 from functools import wraps
 from typing import Any
 
@@ -51,13 +50,9 @@ def unregister() -> None:
 
 
 def _is_our_estimator(method: object) -> bool:
-    # No estimator exists before scikit-learn is loaded, so other calls leave it unloaded.
-    base = sys.modules.get("sklearn.base")
-    if not isinstance(method, getattr(base, "BaseEstimator", ())):
-        return False
-    from .. import ColorQuantizer, WeightedSortMeans
-
-    return isinstance(method, WeightedSortMeans | ColorQuantizer)
+    # Told by its marks, since importing the classes would load scikit-learn.
+    packages = (kind.__module__.partition(".")[0] for kind in type(method).__mro__)
+    return hasattr(method, "n_clusters") and "skwsm" in packages
 
 
 def _quantize(

@@ -2,6 +2,8 @@
 
 import io
 import json
+import pickle
+import struct
 import subprocess
 import sys
 from pathlib import Path
@@ -159,6 +161,35 @@ def test_an_absurd_dpi_is_named(suffix):
     exif.update({282: 2**32 - 1, 283: 2**32 - 1, 296: 2})
     assert "dpi" in converted(saved(FLAT[0], "JPEG", exif=exif), f"out.{suffix}").stderr
     assert len(shown(f"out.{suffix}")) == 1
+
+
+def test_a_bmps_profile_is_kept():
+    header = struct.pack(
+        "<IiiHH40x4s52xII4x", 124, 1, 1, 1, 24, b"DEBM", 128, len(WIDE_GAMUT)
+    )
+    converted(b"BM" + struct.pack("<8xI", 14 + 124) + header + b"\1\2\3\0" + WIDE_GAMUT)
+    assert Image.open("out.png").info["icc_profile"] == WIDE_GAMUT
+
+
+def test_a_deep_wide_heic_keeps_its_colour_space_and_is_not_lossless():
+    heif = pytest.importorskip("pillow_heif").from_bytes(
+        "RGB;16", (16, 16), bytes(16 * 16 * 6)
+    )
+    heif.save("deep.heic", color_primaries=12, transfer_characteristics=13)
+    assert "reduced to 8 bits" in command("quantize", "deep.heic").stderr
+    assert b"cICP\x0c\x0d" in Path("deep-wsm.png").read_bytes()
+
+
+@pytest.mark.parametrize("format", ["PNG", "GIF", "TIFF", "JPEG", "WEBP", "BMP"])
+def test_images_outlive_their_files_and_survive_pickling(format):
+    Path("in").write_bytes(saved(FLAT[0].convert("L"), format))
+    with Image.open("in") as image:
+        expected = as_rgba(wsm.quantize(image).convert("RGB"))
+        save(image, "open.png")
+    for each in image, pickle.loads(pickle.dumps(image)):
+        assert_array_equal(as_rgba(wsm.quantize(each).convert("RGB")), expected)
+    save(pickle.loads(pickle.dumps(image)), "pickled.png")
+    assert_array_equal(shown("open.png") + shown("pickled.png"), [expected] * 2)
 
 
 def test_damaged_exif_is_named():

@@ -196,3 +196,27 @@ def test_descriptive_tags_are_kept_and_others_named():
     command("quantize", "in", "-o", "out.png")
     assert notice in Path("out.png").read_bytes()
     assert "EXIF" in command("quantize", "in", "-o", "out.gif").stderr
+
+
+def test_a_cameras_exif_is_kept_unless_compression_is_asked_for():
+    exif = Image.Exif()
+    exif.update({315: "Ann", 0x8769: {0x9003: "2020:01:02 03:04:05"}})
+    converted(saved(Image.fromarray(GREYS), "TIFF", exif=exif.tobytes()), "out.tif")
+    with pytest.warns(UserWarning, match="camera's EXIF"):
+        save(Image.open("in"), "small.tif", compression="tiff_lzw")
+    with tifffile.TiffFile("out.tif") as kept, tifffile.TiffFile("small.tif") as small:
+        assert kept.pages[0].tags[0x8769].value["DateTimeOriginal"].startswith("2020")
+        assert (small.pages[0].compression, small.pages[0].tags[315].value) == (
+            5,
+            "Ann",
+        )
+
+
+def test_big_tiff_is_honoured():
+    save(Image.fromarray(GREYS), "out.tif", big_tiff=True)
+    assert Path("out.tif").read_bytes().startswith(b"II+")
+
+
+@pytest.mark.parametrize("length", [6, 8, 40])
+def test_a_file_that_is_cut_off_is_called_damaged(length):
+    assert "damaged TIFF" in converted(tiff((GREYS, {}))[:length], status=1).stderr

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from PIL import Image, PngImagePlugin
+from PIL import Image
 
 from ..depth import DeepFrame, as_reduced
 from ..frames import Frame, Metadata
@@ -49,12 +49,14 @@ def current_frame(
     if image.format in ("WEBP", "AVIF"):
         image.load()  # only this sets the duration
     metadata = metadata_of(image)
-    if image.format == "TIFF":
+    if hasattr(image, "tag_v2"):
         return _tiff_page(image, metadata)
     metadata = replace(metadata, unkept=metadata.unkept + unkept)
     frame = stored_frame(image, as_reduced(metadata) if is_cut else metadata)
-    if isinstance(image, PngImagePlugin.PngImageFile) and not image.is_animated:
-        text = tuple(item for item in image.text.items() if is_caption(item[0]))
+    # To find an animation's text, Pillow would decode it all.
+    if image.format == "PNG" and not getattr(image, "is_animated", False):
+        found = getattr(image, "text", {}).items()
+        text = tuple(item for item in found if is_caption(item[0]))
         return replace(frame, metadata=replace(frame.metadata, text=text))
     return frame
 

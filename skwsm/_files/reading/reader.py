@@ -14,11 +14,17 @@ from ..exif import upright
 from ..frames import Frame
 from ..notes import reported
 from ..profiles import with_rgb_profile
-from . import gif, heif, plain, png, png_chunks
+from . import bmp, gif, heif, plain, png, png_chunks
 from .limits import Limits
 
 _SIGNATURE_BYTES = 16
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+# These add what a file says and Pillow does not report.
+_UNREPORTED = {
+    "AVIF": heif.with_properties,
+    "HEIF": heif.with_properties,
+    "BMP": bmp.with_profile,
+}
 
 
 @contextmanager
@@ -69,9 +75,9 @@ def stored_frames(
         return gif.frames(file.read(), limits)
     image = heif.open_heif(file) if heif.HEIF_START.match(start) else _identified(file)
     frames = plain.frames(image, limits)
-    if image.format not in ("AVIF", "HEIF"):
-        return frames
-    return (replace(f, metadata=heif.with_properties(f.metadata, file)) for f in frames)
+    if complete := _UNREPORTED.get(str(image.format)):
+        return (replace(f, metadata=complete(f.metadata, file)) for f in frames)
+    return frames
 
 
 def tiff_frames(

@@ -1,5 +1,7 @@
 """TIFF. tifffile finds the pages, and decodes those that Pillow misreads or cannot read."""
 
+import struct
+import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -43,6 +45,21 @@ def frames(
     file: IO[bytes], limits: Limits, data_range: float | None, number: int | None = None
 ) -> Iterator[Frame | DeepFrame]:
     """Yield the upright pages that are not previews or masks, or else page `number`."""
+    try:
+        yield from _frames(file, limits, data_range, number)
+    except (
+        tifffile.TiffFileError,
+        IndexError,
+        TypeError,
+        struct.error,
+        zlib.error,
+    ) as error:
+        raise OSError(f"a damaged TIFF: {error}") from error
+
+
+def _frames(
+    file: IO[bytes], limits: Limits, data_range: float | None, number: int | None
+) -> Iterator[Frame | DeepFrame]:
     file.seek(0)
     # Under these dialects, tifffile reads every page's place at once and skips its tags.
     with tifffile.TiffFile(file, is_lsm=False, is_scanimage=False) as tiff:

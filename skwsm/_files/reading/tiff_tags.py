@@ -58,24 +58,29 @@ def page_metadata(tags: Image.Exif) -> Metadata:
     ]
     if _UNSPECIFIED in np.atleast_1d(tags.get(Tag.ExtraSamples, ())):
         unkept.append("extra samples that are not alpha")
-    exif = Image.Exif()
-    for tag in _EXIF_TAGS.intersection(tags):
-        exif[tag] = tags.get_ifd(tag) if tag in _CAMERA_TAGS else tags[tag]
-    if _LAYOUT_DESCRIPTION.match(str(exif.get(Tag.ImageDescription))):
-        del exif[Tag.ImageDescription]
+    kept = _EXIF_TAGS.intersection(tags)
+    if _LAYOUT_DESCRIPTION.match(str(tags.get(Tag.ImageDescription))):
+        kept.remove(Tag.ImageDescription)
         unkept.append("a description of the old samples")
-    if _CAMERA_TAGS[0] in exif:
-        # This points into the old file.
-        exif[_CAMERA_TAGS[0]] = dict(exif[_CAMERA_TAGS[0]])
-        exif[_CAMERA_TAGS[0]].pop(ExifTags.IFD.Interop, None)
     try:
-        block = without_tags(exif, ()).tobytes() if exif else b""
+        block = _exif_block(tags, kept) if kept else b""
     except Exception:  # Pillow raises all sorts on tags of the wrong type
         block = b""
-        unkept.append("damaged EXIF")
+        unkept.append("unreadable EXIF")
     profile = first(tags, Tag.InterColorProfile)
     color = ColorTags(icc_profile=profile if isinstance(profile, bytes) else b"")
     return Metadata(color, _dpi(tags), block, unkept=tuple(unkept))
+
+
+def _exif_block(tags: Image.Exif, kept: set[int]) -> bytes:
+    exif = Image.Exif()
+    for tag in kept:
+        if tag in _CAMERA_TAGS:
+            exif[tag] = dict(tags.get_ifd(tag))
+            exif[tag].pop(ExifTags.IFD.Interop, None)  # it points into the old file
+        else:
+            exif[tag] = tags[tag]
+    return without_tags(exif, ()).tobytes()
 
 
 def _name(tag: int) -> str:

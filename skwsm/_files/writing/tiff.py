@@ -4,6 +4,7 @@ from typing import IO
 
 from PIL import features
 
+from ..._checks.doubts import warn
 from ..exif import LAYOUT_TAGS, TEXT_TAGS, parse_exif, without_tags
 from ..frames import Frame
 from ..modes import to_image
@@ -15,7 +16,7 @@ def _write(frames: list[Frame], file: IO[bytes], params: Params) -> list[Frame]:
         images = [as_rgba(frame) for frame in frames]
     else:
         images = [to_image(frame.values, frame.entries[:, :3]) for frame in frames]
-    first, *later = (_page_params(still_params(frame) | params) for frame in frames)
+    first, *later = (_page_params(frame, params) for frame in frames)
     for image, own in zip(images[1:], later, strict=True):
         # What a page leaves unsaid, it would take from the first.
         image.encoderinfo = {"dpi": None, "exif": {}, "compression": None} | own
@@ -23,13 +24,23 @@ def _write(frames: list[Frame], file: IO[bytes], params: Params) -> list[Frame]:
     return frames
 
 
-def _page_params(params: Params) -> Params:
+def _page_params(frame: Frame, given: Params) -> Params:
+    params = still_params(frame) | given
     if isinstance(params.get("exif"), bytes) and params["exif"]:
         # In a TIFF, the old layout's tags would pass for the file's own.
         params["exif"] = without_tags(parse_exif(params["exif"]), LAYOUT_TAGS)
-    tags = params.get("tiffinfo") or params.get("exif") or ()
-    # Pillow compresses through libtiff, which refuses a camera's EXIF.
-    if TEXT_TAGS.issuperset(tags) and features.check("libtiff"):
+    # Pillow compresses through libtiff, which refuses a camera's EXIF and ignores big_tiff.
+    refused = set(params.get("exif") or ()) - TEXT_TAGS
+    if (
+        refused
+        and "exif" not in given
+        and given.get("compression") not in (None, "raw")
+    ):
+        warn("left out of the TIFF, as it is to be compressed: the camera's EXIF.")
+        without_tags(params["exif"], refused)
+    if features.check("libtiff") and not (
+        refused or given.keys() & {"tiffinfo", "big_tiff"}
+    ):
         params.setdefault("compression", "tiff_adobe_deflate")
     return params
 
