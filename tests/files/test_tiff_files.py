@@ -9,6 +9,7 @@ from made_files import (
     as_rgba,
     command,
     converted,
+    saved,
     shown,
 )
 from numpy.testing import assert_allclose, assert_array_equal
@@ -133,6 +134,13 @@ def test_12_bits_reach_white():
     table = b"".join(struct.pack("<HHII", tag, 4, 1, n) for tag, n in entries.items())
     content = b"II*\0\x0c\0\0\0\x00\x0f\xff\0" + b"\x08\0" + table + bytes(4)
     assert_array_equal(on_every_front(content), [as_rgba([[0, 255]])] * 3)
+
+
+def test_a_chain_of_pages_that_loops_ends():
+    content = bytearray(tiff((GREYS, {})))
+    link = 10 + 12 * content[8]
+    content[link : link + 4] = content[4:8]
+    assert_array_equal(shown(bytes(content)), [as_rgba(GREYS)])
 
 
 def test_float_pages_share_one_scale():

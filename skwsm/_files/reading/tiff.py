@@ -33,6 +33,7 @@ _ASSOCIATED, _STRAIGHT = 1, 2  # kinds of alpha
 _OLD_PREVIEW = 2  # as a SubfileType
 # A page with more samples than this to a pixel counts as several, against the limits.
 _USUAL_SAMPLES = 5
+_LONGEST_LOOP = 100  # a chain that loops later than this counts as endless
 
 
 class _Page(NamedTuple):
@@ -120,8 +121,11 @@ def _main_pages(tiff: Any, limits: Limits) -> tuple[list[_Page], tuple[str, ...]
 
 def _all_pages(tiff: Any, limits: Limits) -> Iterator[_Page]:
     with suppress(IndexError):
-        tiff.pages[limits.frames]  # this follows the chain without reading tags
-        raise LimitError("frames", limits.frames)
+        # This follows the chain without reading tags, also round and round a loop.
+        beyond = tiff.pages[limits.frames].offset
+        early = range(min(limits.frames, _LONGEST_LOOP))
+        if all(tiff.pages[number].offset != beyond for number in early):
+            raise LimitError("frames", limits.frames)
     seen = set()
     for number, tags in enumerate(tiff.pages):
         if tags.offset in seen:
