@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from .._color.fitting import FitCenters
 from .._color.options import Options, changed_options
-from ._frames import quantize_frames
-from ._pixels import palette_of
+from .._files.modes import palette_of, to_image
+from .._files.quantizing import quantized, settled
+from .._files.reading.images import current_frames
+from .._files.reading.info import carried_info
 
 _DITHER_NAMES = {
     Image.Dither.NONE: None,
@@ -25,6 +28,8 @@ class WSM(Options):
     ----------
     **options
         The image options of `skwsm.quantize`. `weights` and `mask` may be Pillow images.
+        `data_range` is the value of white in an image of more than 8 bits, which is scaled
+        to 8 first. `alpha=False` is refused.
 
     Examples
     --------
@@ -36,6 +41,11 @@ class WSM(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.alpha is not None and not self.alpha:
+            raise ValueError(
+                "alpha=False is for arrays, as a Pillow image's mode says what is alpha; "
+                "pass background to flatten it, or use skwsm.quantize."
+            )
         for name in "weights", "mask":
             if getattr(self, name) is not None:
                 values = np.array(getattr(self, name))
@@ -53,6 +63,14 @@ class WSM(Options):
 
     def __hash__(self) -> int:
         return hash(self._identity())
+
+    def __index__(self) -> int:
+        # Pillow's own `quantize` asks for this, as its methods are numbers.
+        raise TypeError(
+            "Pillow's own Image.quantize got this method, as it was looked up before skwsm "
+            "wrapped it. Write `from skwsm import wsm` or call skwsm.pillow.register() "
+            "first, or use wsm.quantize(image)."
+        )
 
     def __repr__(self) -> str:
         return (
@@ -92,24 +110,37 @@ class WSM(Options):
         >>> len(wsm.quantize(Image.linear_gradient("L"), 4).getcolors())
         4
         """
-        return quantize_frames([image], colors, self._for_call(palette, dither))[0]
-
-    def _for_call(self, palette: Any, dither: Any) -> "WSM":
-        changes: dict[str, Any] = {}
-        if palette is not None:
-            if getattr(palette, "mode", None) != "P":
-                raise ValueError(
-                    'palette must be a "P" image; give colours as WSM(palette=...).'
-                )
-            changes["palette"] = palette_of(palette)
-        if dither is not None:
-            if not isinstance(dither, str) and dither not in _DITHER_NAMES:
-                name = next((d.name for d in Image.Dither if d == dither), dither)
-                raise ValueError(
-                    f"dither {name} is not offered; use FLOYDSTEINBERG or ORDERED."
-                )
-            changes["dither"] = _DITHER_NAMES.get(dither, dither)
-        return replace(self, **changes) if changes else self
+        return quantize_image(image, colors, for_call(self, palette, dither))
 
 
 wsm = WSM()
+
+
+def quantize_image(
+    image: Image.Image, colors: int, method: WSM, fit_centers: FitCenters | None = None
+) -> Image.Image:
+    """Return the frame that `image` is at as a "P" image."""
+    frames, options = settled(list(current_frames([image], method.data_range)), method)
+    (frame,) = quantized(frames, colors, options, fit_centers)
+    result = to_image(frame.values, frame.entries)
+    result.info = carried_info(image, frame.metadata) | result.info
+    return result
+
+
+def for_call(method: WSM, palette: Any, dither: Any) -> WSM:
+    """Return `method` with the `palette` and `dither` of a call to `Image.quantize`."""
+    changes: dict[str, Any] = {}
+    if palette is not None:
+        if getattr(palette, "mode", None) != "P":
+            raise ValueError(
+                'palette must be a "P" image; give colours as WSM(palette=...).'
+            )
+        changes["palette"] = palette_of(palette)
+    if dither is not None:
+        if not isinstance(dither, str) and dither not in _DITHER_NAMES:
+            name = next((d.name for d in Image.Dither if d == dither), dither)
+            raise ValueError(
+                f"dither {name} is not offered; use FLOYDSTEINBERG or ORDERED."
+            )
+        changes["dither"] = _DITHER_NAMES.get(dither, dither)
+    return replace(method, **changes) if changes else method

@@ -1,0 +1,119 @@
+"""Samples of more than 8 bits, scaled to 8."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._color.scale import OVERSHOOT
+from .frames import Frame, Metadata
+from .notes import warn_once
+
+WHITE_16 = 65535
+_WHITE_8 = 255
+# Values up to here are nearly black in 16 bits, and more likely on a scale of their own.
+_WHITE_12 = 4095
+_REDUCED = "reduced to 8 bits a channel first; the error counts from there."
+
+
+@dataclass(frozen=True, eq=False)
+class DeepFrame:
+    """Grey or RGB samples of any dtype, as (rows, columns, channels), with 8-bit alpha."""
+
+    tones: np.ndarray
+    alpha: np.ndarray | None
+    metadata: Metadata
+    white: float | None = None  # None if only the values can tell
+    white_is_zero: bool = False
+
+
+def as_reduced(metadata: Metadata, white: float = WHITE_16) -> Metadata:
+    """Return the metadata of a frame that has lost its low bits."""
+    return metadata.converted(_REDUCED, deep_white=white)
+
+
+def array_frame(array: np.ndarray) -> Frame | DeepFrame:
+    """Return the frame of an array of grey or RGB values, with alpha if any."""
+    values = np.atleast_3d(array)
+    if values.dtype.kind == "b" or values.dtype == np.uint8:
+        return Frame(to_bytes(values, 1) if values.dtype.kind == "b" else values.copy())
+    white = WHITE_16 if values.dtype.newbyteorder("=") == np.uint16 else None
+    if values.shape[2] % 2:
+        return DeepFrame(values.copy(), None, Metadata(), white)
+    opaque = white or _likely_range([DeepFrame(values[..., -1:], None, Metadata())])[1]
+    alpha = to_bytes(values[..., -1], opaque)
+    return DeepFrame(values[..., :-1].copy(), alpha, Metadata(), white)
+
+
+def in_8_bits(
+    frames: Iterable[Frame | DeepFrame], data_range: float | None
+) -> Iterator[Frame]:
+    """Yield 8-bit frames. Those whose file states no white share one scale."""
+    remaining = iter(frames)
+    guess: tuple[float, ...] = ()
+    told: set[str] = set()
+    while (frame := next(remaining, None)) is not None:
+        if isinstance(frame, Frame):
+            if data_range and frame.metadata.deep_white not in (None, data_range):
+                raise ValueError(
+                    "data_range cannot be applied, as Pillow has cut these colours to 8 "
+                    "bits; use a PNG or a TIFF with deflate, or skwsm.quantize on an array."
+                )
+            yield frame
+            continue
+        if not np.isfinite(frame.tones).all():
+            raise ValueError("The image holds NaN or infinity; replace them first.")
+        stated = data_range or frame.white
+        if not (stated or guess):
+            later = list(remaining)
+            remaining, guess = iter(later), _likely_range([frame, *later])
+        black, white = (0, stated) if stated else guess
+        warn_once(_doubts(frame, black, white, data_range is not None), told)
+        yield _scaled(frame, black, white)
+
+
+def _doubts(
+    frame: DeepFrame, black: float, white: float, is_given: bool
+) -> Iterator[str]:
+    """Say what suggests that the scale is not the one meant."""
+    largest, cure = (
+        frame.tones.max(initial=0),
+        "data_range (--data-range) says what white is.",
+    )
+    if largest > white * (1 + OVERSHOOT):
+        yield f"values above {white:g} are clipped to white; {cure}"
+    elif is_given:
+        return
+    elif white == WHITE_16 and 0 < largest <= _WHITE_12:
+        yield f"values use 12 or fewer of their 16 bits, so the picture is dark; {cure}"
+    elif not frame.white and (black or white not in (1, _WHITE_8, WHITE_16)):
+        yield f"values from {black:g} to {white:g} are stretched from black to white; {cure}"
+
+
+def _likely_range(frames: list[Frame | DeepFrame]) -> tuple[float, float]:
+    """Return the narrowest usual range that holds the values, or else their own."""
+    parts = [f.tones for f in frames if isinstance(f, DeepFrame) and not f.white]
+    low = min(float(part.min(initial=0)) for part in parts)
+    high = max(float(part.max(initial=0)) for part in parts)
+    are_floats = all(part.dtype.kind == "f" for part in parts)
+    if are_floats and max(-low, high - 1) <= OVERSHOOT:
+        return 0, 1
+    if low or (are_floats and _WHITE_8 < high <= _WHITE_12):
+        return low, high
+    return 0, next((top for top in (_WHITE_8, WHITE_16) if high <= top), high)
+
+
+def _scaled(frame: DeepFrame, black: float, white: float) -> Frame:
+    tones = to_bytes(frame.tones, white, black)
+    if frame.white_is_zero:
+        tones = ~tones
+    values = tones if frame.alpha is None else np.dstack([tones, frame.alpha])
+    return Frame(values, as_reduced(frame.metadata, white))
+
+
+def to_bytes(values: np.ndarray, white: float, black: float = 0) -> np.ndarray:
+    """Return `values` rounded to the scale on which `black` is 0 and `white` 255."""
+    is_wide = values.dtype.kind == "f" and values.itemsize >= 4
+    scaled = np.subtract(values, black, dtype=None if is_wide else np.float64)
+    scaled *= _WHITE_8 / (white - black)
+    return np.rint(scaled.clip(0, _WHITE_8, out=scaled), out=scaled).astype(np.uint8)

@@ -1,0 +1,128 @@
+"""From a Pillow image of any mode to a frame, and from indices to a "P" image."""
+
+import re
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from .depth import WHITE_16, DeepFrame, as_reduced
+from .frames import OPAQUE, ColorTags, Frame, Metadata, indexed_frame
+from .profiles import APPLIED_PROFILE, through_profile
+
+# np.asarray holds two copies at its peak, so larger images are read in strips of this size.
+_STRIP_PIXELS = 1 << 16
+_MAX_PIXELS_AT_ONCE = 1 << 21
+# Pillow widens 2- and 4-bit greys, but not their colour key.
+_KEY_SCALES = {"L;2": 85, "L;4": 17}
+# With a byte order, 16 counts the bits of a channel; without, those of a whole pixel.
+_DEEP_LAYOUT = re.compile(r";16[BLN]")
+
+
+def stored_frame(image: Image.Image, metadata: Metadata) -> Frame | DeepFrame:
+    """Return an image's indices, or its grey or RGB values with alpha if any."""
+    layout = stored_layout(image)
+    image.load()
+    key = image.info.get("transparency")
+    if isinstance(key, str):  # a PNG's text of that name
+        key = None
+    if image.mode.startswith(("I", "F")):
+        values = np.asarray(image)[..., None]
+        # Pillow opens a 16-bit PGM as "I".
+        is_16_bit = ";16" in image.mode or (image.format, image.mode) == ("PPM", "I")
+        white = WHITE_16 if is_16_bit else None
+        return DeepFrame(values, key_alpha(values, key), metadata, white)
+    if _DEEP_LAYOUT.search(layout):
+        metadata = as_reduced(metadata)
+    if image.mode == "P":
+        return indexed_frame(to_array(image)[..., 0], palette_of(image), metadata)
+    if image.mode in ("1", "L", "RGB"):
+        pixels = to_array(image.convert("L") if image.mode == "1" else image)
+        if key is not None:
+            alpha = key_alpha(pixels, _key_in_8_bits(key, image.mode, layout))
+            pixels = np.dstack([pixels, alpha])  # type: ignore[list-item]
+        return Frame(pixels, metadata)
+    if image.mode == "CMYK" == metadata.color.profile_model:
+        image = through_profile(image, metadata.color.icc_profile)
+        metadata = metadata.converted(APPLIED_PROFILE, color=ColorTags())
+    elif image.mode == "CMYK":
+        image = image.convert("RGB")
+        metadata = metadata.converted(
+            "CMYK with no profile; converted to RGB by a plain formula."
+        )
+    elif image.mode == "LAB":
+        image = image.convert("RGB")
+        metadata = metadata.converted("Lab converted to sRGB.", color=ColorTags())
+    elif image.mode == "La":
+        image = image.convert("LA")
+    elif image.mode not in ("LA", "RGBA"):
+        image = image.convert("RGBA" if image.has_transparency_data else "RGB")
+    return Frame(to_array(image), metadata)
+
+
+def stored_layout(image: Image.Image) -> str:
+    """Return the decoder's raw mode, such as "RGB;16B", which loading forgets; or ""."""
+    tiles = getattr(image, "tile", None)
+    return str(tiles[0][3]) if tiles else ""
+
+
+def to_array(image: Image.Image) -> np.ndarray:
+    """Return the (rows, columns, channels) values of an 8-bit image."""
+    width, height = image.size
+    shape = height, width, len(image.getbands())
+    if width * height <= _MAX_PIXELS_AT_ONCE:
+        return np.asarray(image).reshape(shape)
+    pixels = np.empty(shape, np.uint8)
+    n_rows = max(1, _STRIP_PIXELS // width)
+    for top in range(0, height, n_rows):
+        strip = pixels[top : top + n_rows]
+        strip[:] = np.asarray(image.crop((0, top, width, top + len(strip)))).reshape(
+            strip.shape
+        )
+    return pixels
+
+
+def _key_in_8_bits(key: Any, mode: str, layout: str) -> np.ndarray:
+    key = np.array(key)
+    if ";16" in layout or key.max() > 255:
+        return key >> 8
+    if mode == "1":
+        return 255 * (key > 0)
+    widened = key * _KEY_SCALES.get(layout, 1)
+    return widened if widened.max() <= 255 else key
+
+
+def key_alpha(values: np.ndarray, key: Any) -> np.ndarray | None:
+    """Return the alpha that makes pixels equal to `key` clear, if there is a key."""
+    return None if key is None else (values != key).any(axis=-1) * np.uint8(OPAQUE)
+
+
+def palette_of(image: Image.Image) -> np.ndarray:
+    """Return a "P" image's entries as RGBA, with any transparency folded in."""
+    entries = np.array(image.getpalette("RGBA") or [], np.uint8).reshape(-1, 4)
+    key = image.info.get("transparency")
+    if isinstance(key, bytes):
+        entries[: len(key), 3] = list(key[: len(entries)])
+    elif isinstance(key, int) and key < len(entries):
+        entries[key, 3] = 0
+    return entries
+
+
+def to_image(indices: np.ndarray, palette: np.ndarray) -> Image.Image:
+    """Return a "P" image: a lone clear entry becomes a key, other alpha an RGBA palette."""
+    image = Image.frombytes(
+        "P", indices.shape[::-1], np.ascontiguousarray(indices).data
+    )
+    see_through = np.flatnonzero(palette[:, 3:] < OPAQUE)
+    if len(see_through) > 1 or palette[see_through, 3:].any():
+        image.putpalette(palette.tobytes(), "RGBA")
+        return image
+    image.putpalette(palette[:, :3].tobytes())
+    if len(see_through):
+        image.info["transparency"] = int(see_through[0])
+    return image
+
+
+def from_pixels(pixels: np.ndarray) -> Image.Image:
+    """Return an image of (rows, columns, channels) 8-bit pixels."""
+    return Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)

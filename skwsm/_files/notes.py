@@ -1,0 +1,42 @@
+"""Telling the user what became of a file's frames."""
+
+from collections.abc import Iterable, Iterator
+
+from .._checks.doubts import warn
+from .frames import Frame
+from .profiles import in_srgb
+
+PALETTES_ARE_SRGB = "palettes and hex colours mean sRGB"
+
+
+def reported(frames: Iterable[Frame]) -> Iterator[Frame]:
+    """Yield the frames, and warn once of each conversion that they have had."""
+    told: set[str] = set()
+    for frame in frames:
+        warn_once(frame.metadata.conversions, told)
+        yield frame
+
+
+def each_in_srgb(frames: Iterable[Frame], reason: str) -> Iterator[Frame]:
+    """Yield the frames in sRGB, with one warning if that changes any."""
+    told: set[str] = set()
+    for frame in frames:
+        told.update(frame.metadata.conversions)
+        converted = in_srgb(frame, reason)
+        warn_once(converted.metadata.conversions, told)
+        yield converted
+
+
+def in_one_space(frames: list[Frame]) -> list[Frame]:
+    """Return frames that can share a palette and one set of colour tags."""
+    if len({frame.metadata.color for frame in frames}) <= 1:
+        return frames
+    return list(each_in_srgb(frames, "the frames have different profiles"))
+
+
+def warn_once(messages: Iterable[str], told: set[str]) -> None:
+    """Warn of the messages that are not in `told`, and add them to it."""
+    for message in messages:
+        if message not in told:
+            told.add(message)
+            warn(message)

@@ -1,0 +1,44 @@
+"""PNG and APNG."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ..depth import WHITE_16, DeepFrame, in_8_bits
+from ..frames import Frame
+from .canvas import Patch, composed
+from .limits import Limits
+from .png_chunks import chunks_of, metadata_in
+from .png_layout import DISPOSALS, Picture, layout_of
+from .png_samples import decoded
+
+_USUAL_DENOMINATOR = 100  # of a delay whose own is 0
+
+
+def frames(
+    data: bytes, limits: Limits, data_range: float | None
+) -> Iterator[Frame | DeepFrame]:
+    """Yield the picture, or an animation's composed frames."""
+    layout = layout_of(data, limits)
+    metadata, is_exact = metadata_in(chunks_of(data), data), data_range is not None
+    if not layout.frames:
+        yield decoded(layout, layout.still, metadata, is_exact)
+        return
+    hidden = () if layout.frames[0] is layout.still else ("the default image",)
+    metadata = replace(metadata, plays=layout.plays, unkept=metadata.unkept + hidden)
+
+    def patch(picture: Picture) -> Patch:
+        control = picture.control
+        assert control is not None
+        duration = (
+            1000 * control.numerator / (control.denominator or _USUAL_DENOMINATOR)
+        )
+        stored = decoded(
+            layout, picture, replace(metadata, duration=duration), is_exact
+        )
+        # One patch says too little to doubt the scale.
+        white = data_range or (WHITE_16 if isinstance(stored, DeepFrame) else None)
+        frame = next(in_8_bits([stored], white))
+        disposal = DISPOSALS[control.disposal]
+        return Patch(frame, control.left, control.top, bool(control.blends), disposal)
+
+    yield from composed(map(patch, layout.frames), layout.header[:2])

@@ -1,0 +1,98 @@
+"""Reading image files as they are meant to look: upright, 8-bit, with their metadata."""
+
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import IO
+
+from PIL import Image, UnidentifiedImageError
+
+from ..depth import DeepFrame, in_8_bits
+from ..exif import upright
+from ..frames import Frame
+from ..notes import reported
+from ..profiles import with_rgb_profile
+from . import bmp, gif, heif, plain, png, png_chunks
+from .limits import Limits
+
+_SIGNATURE_BYTES = 16
+_TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+# These add what a file says and Pillow does not report.
+_UNREPORTED = {
+    "AVIF": heif.with_properties,
+    "HEIF": heif.with_properties,
+    "BMP": bmp.with_profile,
+}
+
+
+@contextmanager
+def opened(
+    source: str | os.PathLike[str] | IO[bytes], limits: Limits
+) -> Iterator[IO[bytes]]:
+    """Yield a file that can seek: a regular file itself, or all that a stream holds."""
+    if not isinstance(source, str | os.PathLike):
+        yield limits.buffered(source)
+        return
+    with open(source, "rb") as file:  # noqa: PTH123
+        is_regular = stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+        yield file if is_regular else limits.buffered(file)
+
+
+def size_of(file: IO[bytes]) -> int:
+    """Return the length of a file that can seek."""
+    return file.seek(0, os.SEEK_END)
+
+
+def read_frames(
+    file: IO[bytes], limits: Limits, data_range: float | None = None
+) -> Iterator[Frame]:
+    """Yield the frames of a file one at a time, with a warning for each conversion.
+
+    `data_range` is the value of white in samples of more than 8 bits.
+    """
+    stored = stored_frames(file, limits, data_range)
+    frames = map(with_rgb_profile, in_8_bits(stored, data_range))
+    return reported(map(upright, frames))
+
+
+def stored_frames(
+    file: IO[bytes], limits: Limits, data_range: float | None
+) -> Iterator[Frame | DeepFrame]:
+    """Yield a file's frames at their own depth, and before EXIF turns them."""
+    n_bytes = size_of(file)
+    file.seek(0)
+    start = file.read(_SIGNATURE_BYTES)
+    file.seek(0)
+    if start.startswith(_TIFF_SIGNATURES):
+        # Pages are read as they are needed, so a stack may be of any length in bytes.
+        return tiff_frames(file, limits, data_range)
+    limits.check("bytes", n_bytes)
+    if start.startswith(png_chunks.SIGNATURE):
+        return png.frames(file.read(), limits, data_range)
+    if start.startswith(gif.SIGNATURES):
+        return gif.frames(file.read(), limits)
+    image = heif.open_heif(file) if heif.HEIF_START.match(start) else _identified(file)
+    frames = plain.frames(image, limits)
+    if complete := _UNREPORTED.get(str(image.format)):
+        return (replace(f, metadata=complete(f.metadata, file)) for f in frames)
+    return frames
+
+
+def tiff_frames(
+    file: IO[bytes], limits: Limits, data_range: float | None, number: int | None = None
+) -> Iterator[Frame | DeepFrame]:
+    """Yield a TIFF's pages, or only page `number`."""
+    from . import tiff  # slow to import
+
+    return tiff.frames(file, limits, data_range, number)
+
+
+def _identified(file: IO[bytes]) -> Image.Image:
+    try:
+        return Image.open(file)
+    except UnidentifiedImageError:
+        raise UnidentifiedImageError(
+            "not an image that Pillow reads, or a damaged one."
+        ) from None
