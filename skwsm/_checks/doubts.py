@@ -3,10 +3,12 @@
 import inspect
 import warnings
 
+_OURS = ("skwsm", "contextlib")  # the second runs our context managers
+
 
 def warn(message: str) -> None:
     """Issue a `UserWarning` from the first caller outside this package."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] == "skwsm":
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _OURS:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)

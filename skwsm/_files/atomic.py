@@ -4,11 +4,12 @@ import errno
 import io
 import os
 import stat
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
+
+from .._checks.doubts import warn
 
 _BINARY = getattr(os, "O_BINARY", 0)  # without it, Windows rewrites line ends
 _DESCRIPTOR_FOLDER = "/dev/fd"
@@ -142,10 +143,9 @@ def _copy_access(target: Path, old: os.stat_result, handle: int) -> None:
         os.fchmod(handle, mode)
     new = os.fstat(handle)
     if (new.st_uid, new.st_gid, new.st_mode) != (old.st_uid, old.st_gid, old.st_mode):
-        warnings.warn(
+        warn(
             f"{target} cannot keep its owner, group or mode; "
-            "write it as its owner to keep them.",
-            stacklevel=2,
+            "write it as its owner to keep them."
         )
 
 

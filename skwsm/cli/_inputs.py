@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from PIL import Image
 
+from .._files import atomic
 from .._files.frames import Frame
 from .._files.reading.folders import images_in
 from .._files.reading.limits import LimitError, Limits
@@ -38,10 +39,8 @@ def find_images(inputs: Iterable[Path]) -> Iterator[Path]:
 
 
 def is_stream(path: Path) -> bool:
-    """Tell whether `path` is -, a pipe or a device, none of which keeps what it is given."""
-    return path == STANDARD_STREAM or (
-        path.exists() and not (path.is_file() or path.is_dir())
-    )
+    """Tell whether `path` is -, a pipe, a device or an open descriptor."""
+    return path == STANDARD_STREAM or atomic.is_stream(path)
 
 
 @contextmanager

@@ -109,7 +109,7 @@ def _with_shared_palette(
     paths: list[Path], colors: int, options: Options, limits: Limits, failed: list[Path]
 ) -> Options:
     if STANDARD_STREAM in paths or (
-        options.palette is None and any(map(is_stream, paths))
+        options.palette is None and any(is_stream(p) and not p.is_file() for p in paths)
     ):
         raise ValueError(
             "--shared-palette reads each input twice; save standard input and pipes first."
@@ -146,7 +146,7 @@ def _write(target: Path, content: bytes, force: bool) -> None:
         sys.stdout.buffer.flush()
         return
     target.parent.mkdir(parents=True, exist_ok=True)
-    with atomic_write(target, overwrite=force or is_stream(target)) as file:
+    with atomic_write(target, overwrite=force) as file:
         file.write(content)
 
 

@@ -1,12 +1,12 @@
 """Doubts that do not stop the reading of a palette, told once it has succeeded."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from ..._checks.doubts import warn
+
 _MAX_NOTES = 5  # more would bury the first
-_CALLER = 4  # frames up: this generator, contextlib, read_palette, its caller
 _notes: ContextVar[list[str]] = ContextVar("notes")
 
 
@@ -27,4 +27,4 @@ def notes_as_warnings(subject: str) -> Iterator[None]:
     finally:
         _notes.reset(token)
     for message in notes:
-        warnings.warn(f"{subject}: {message}", stacklevel=_CALLER)
+        warn(f"{subject}: {message}")
