@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
@@ -87,7 +88,10 @@ class ColorHistogram:
         """
         reading = with_reading(self, {"alpha": alpha, "data_range": data_range})
         options = Options(weights=weights, mask=mask, **reading)
-        colors, counts = count_data(channels_last(image, channel_axis), options)
+        pixels = channels_last(image, channel_axis)
+        if pixels.dtype == np.uint8 and options.data_range is None:
+            options = replace(options, alpha=False)  # so that hidden colours stay apart
+        colors, counts = count_data(pixels, options)
         if colors.dtype.char in "?e":  # so that they add to float32 images
             colors = colors.astype(np.float32)
         return self._include(Counts(colors[counts > 0], counts[counts > 0]), reading)

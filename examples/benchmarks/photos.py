@@ -17,7 +17,7 @@ from harness import (
 )
 
 from skwsm import WSM, wsm
-from skwsm._color.placed import PlacedColors
+from skwsm._color.placed import Distinct, PlacedColors
 from skwsm._histogram.histogram import Histogram
 from skwsm._kmeans.sort_means import iterate
 from skwsm._seeding.divisive import divisive
@@ -40,6 +40,15 @@ def only(*names):
     return {name: METHODS[name] for name in names}
 
 
+def laid_out(histogram, n_threads):
+    data = PlacedColors(
+        Distinct(histogram.rows, histogram.weights, histogram.keys),
+        WSM(n_jobs=n_threads),
+    )
+    assert len(data.points)  # they are made on first use
+    return data
+
+
 def stages(image, n_threads):
     times = {}
 
@@ -51,9 +60,7 @@ def stages(image, n_threads):
     found = stage("histogram", lambda: Histogram(pixels, None, n_threads))
     data = stage(
         "blocks",
-        lambda: PlacedColors(
-            found.rows, found.weights, found.keys, WSM(n_jobs=n_threads)
-        ),
+        lambda: laid_out(found, n_threads),
     )
     seeds = stage("seeding", lambda: divisive(data.points, 256, n_threads))
     centers = stage(

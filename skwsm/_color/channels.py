@@ -1,9 +1,11 @@
 """Bringing colours to a common set of channels."""
 
+from typing import Any
+
 import numpy as np
 
 from .._kmeans.points import largest_value
-from .options import ColorList, parse_hex
+from .options import parse_hex
 from .scale import Scale, full_scale, has_alpha
 
 
@@ -20,8 +22,9 @@ def with_channels(
             "give each a value for every band."
         )
     result = np.full((len(colors), n_channels), scale.top, colors.dtype)
-    n_tones = n_channels - has_alpha(result)
-    result[:, :n_tones] = colors[:, : min(n_tones, colors.shape[1] - has_alpha(colors))]
+    # A channel at a time, since NumPy is slow along short rows.
+    for tone in range(n_channels - has_alpha(result)):
+        result[:, tone] = colors[:, tone if colors.shape[1] >= 3 else 0]
     if has_alpha(result) and has_alpha(colors):
         result[:, -1] = colors[:, -1]
     return result
@@ -48,46 +51,58 @@ def _needed_channels(colors: np.ndarray, scale: Scale) -> int:
     )
 
 
-def given_colors(
-    name: str, colors: ColorList | None, like: np.ndarray, scale: Scale
-) -> np.ndarray:
+def given_colors(name: str, colors: Any, like: np.ndarray, scale: Scale) -> np.ndarray:
     """Return a user's colours in the dtype of `like`, with its channels or more if needed."""
-    rows = [
-        _given_color(name, color, like.dtype, scale)
-        for color in (() if colors is None else colors)
+    forms: dict[tuple[bool, int], list[int]] = {}
+    values = (
+        []
+        if colors is None
+        else [parse_hex(c) if isinstance(c, str) else c for c in colors]
+    )
+    for place, (color, channels) in enumerate(zip(colors or (), values, strict=True)):
+        forms.setdefault((isinstance(color, str), len(channels)), []).append(place)
+    parts = [
+        _given_rows(
+            name,
+            np.array([values[i] for i in places], float),
+            is_hex,
+            like.dtype,
+            scale,
+        )
+        for (is_hex, _), places in forms.items()
     ]
     n_channels = like.shape[1]
     if not scale.bands:
-        n_channels = common_channels(n_channels, *(row.shape[1] for row in rows))
-    return np.concatenate(
-        [with_channels(row, n_channels, scale) for row in [like[:0], *rows]]
-    )
+        n_channels = common_channels(n_channels, *(part.shape[1] for part in parts))
+    result = np.empty((len(values), n_channels), like.dtype)
+    for places, part in zip(forms.values(), parts, strict=True):
+        result[places] = with_channels(part, n_channels, scale)
+    return result
 
 
-def _given_color(name: str, color: object, dtype: np.dtype, scale: Scale) -> np.ndarray:
-    """Return one row, with no more channels than it needs."""
-    if isinstance(color, str):
-        row = np.array([parse_hex(color)], float) * scale.top / 255
-    else:
-        row = np.array([color], float)
+def _given_rows(
+    name: str, rows: np.ndarray, is_hex: bool, dtype: np.dtype, scale: Scale
+) -> np.ndarray:
+    """Return colours that were written alike, with no more channels than they need."""
+    if is_hex:
+        rows = rows * scale.top / 255
+        rows = rows if dtype.kind == "f" else np.rint(rows)
     if dtype.kind == "f":
-        if np.abs(row).max() > min(
+        wrong = np.abs(rows) > min(
             float(np.finfo(dtype).max), largest_value(np.float64)
-        ):
-            raise ValueError(
-                f"{name} holds {color}, which is too large; scale it down."
-            )
+        )
+        cure = "that is too large, so scale it down"
     else:
         low, high = (np.iinfo(dtype).min if dtype.kind == "i" else 0), full_scale(dtype)
-        whole = isinstance(color, str) or (row == np.rint(row)).all()
-        if not whole or row.min() < low or row.max() > high:
-            raise ValueError(
-                f"{name} holds {color}; use whole numbers up to {high}, or hex."
-            )
-        row = np.rint(row)
-    row = row.astype(dtype)
+        wrong = (rows != np.rint(rows)) | (rows < low) | (rows > high)
+        cure = f"use whole numbers up to {high}, or hex"
+    if wrong.any():
+        raise ValueError(
+            f"{name} holds {tuple(rows[wrong.any(axis=1)][0].tolist())}; {cure}."
+        )
+    rows = rows.astype(dtype)
     if scale.bands:
-        return row
-    row = row[:, : _needed_channels(row, scale)]
-    is_grey = row.shape[1] in (3, 4) and (row[0, :3] == row[0, 0]).all()
-    return row[:, 2:] if is_grey else row
+        return rows
+    rows = rows[:, : _needed_channels(rows, scale)]
+    is_grey = rows.shape[1] in (3, 4) and (rows[:, :3] == rows[:, :1]).all()
+    return rows[:, 2:] if is_grey else rows

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._histogram.codes import tabulate
 from .._histogram.histogram import Histogram
 from .._runtime.threads import count_threads
 from .channels import common_channels, with_channels
@@ -28,11 +29,20 @@ class Counts(NamedTuple):
 NO_COUNTS = Counts(np.empty((0, 3), np.uint8), np.empty(0))
 
 
+def tabulate_colors(
+    rows: np.ndarray, weights: np.ndarray | None, options: Options
+) -> Histogram:
+    """Return the histogram of checked rows."""
+    scale = scale_of(rows, options)
+    opaque = scale.top if scale.has_alpha(rows) else None
+    return tabulate(rows, weights, count_threads(options.n_jobs), opaque)
+
+
 def tabulate_pixels(pixels: np.ndarray, options: Options) -> Histogram:
     """Return the histogram of channels-last pixels, under the options' weights and mask."""
     rows = pixel_rows(pixels, options)
     weights = pixel_weights(options, pixels.shape[:-1])
-    return Histogram(rows, weights, count_threads(options.n_jobs))
+    return tabulate_colors(rows, weights, options)
 
 
 def count_colors(pixels: np.ndarray, options: Options) -> Counts:
@@ -94,8 +104,6 @@ def _merged(parts: list[Counts], options: Options) -> Counts:
     n_channels = common_channels(*(part.colors.shape[1] for part in parts))
     scale = scale_of(np.empty((0, n_channels), dtypes[0]), options)
     colors = [with_channels(part.colors, n_channels, scale) for part in parts]
-    merged = Histogram(
-        np.concatenate(colors),
-        np.concatenate([part.weights for part in parts]),
-    )
+    weights = np.concatenate([part.weights for part in parts])
+    merged = tabulate(np.concatenate(colors), weights, 1)
     return Counts(merged.rows, merged.weights)

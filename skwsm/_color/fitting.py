@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kmeans.assignment import assign
+from .._kmeans.points import Points
 from .._kmeans.sort_means import iterate
 from .._seeding.coarsen import coarsen
 from .._seeding.divisive import DEFAULT_PLAN, Plan, Stage, divisive
 from .._seeding.relaxation import relax
 from .._seeding.swaps import swap_search
+from .channels import with_channels
 from .options import Options
-from .placed import PlacedColors, entries_in_use
+from .placed import ColorsByOpacity, PlacedColors, entries_in_use
+from .soft_fitting import Layers
 
 FitCenters = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
 
@@ -33,10 +35,11 @@ _SWAP_ROUNDS = 120
 _SWAP_CELLS_PER_COLOR = 80
 _MIN_SWAP_CELLS = 8192
 _STEPS_AFTER_SWAPS = 20
-# An entry turns opaque when opaque pixels are more than this share of its weight.
-# Each share is tried, and the palette with the least error is kept.
-_OPAQUE_SHARES = (0.0, 0.3, 0.7)
-_ALPHA_STEPS = 6
+# With transparency, every preset takes this many more over-relaxed steps on all the colours.
+_CUT_OUT_STEPS = {"fast": 4, "balanced": 2, "best": 2}
+# Soft colours get more swap rounds where those are cheap: rounds times cells is below this.
+_SOFT_SWAP_BUDGET = 1 << 15
+_MAX_SOFT_SWAPS = 6
 _MAX_REFILLS = 100  # rounds of moving unused entries; a few nearly always do
 
 
@@ -57,11 +60,11 @@ def fit_palette(
 ) -> Fit:
     """Return `fixed`, then fitted entries up to `n_colors`, each distinct and in use."""
     n_free = n_colors - len(fixed)
-    needs_opaque = (
-        data.space.alpha
-        and data.opaque.any()
-        and not data.space.scale.is_opaque(fixed).any()
+    scale, has_opaque = (
+        data.space.scale,
+        isinstance(data, ColorsByOpacity) and data.opaque,
     )
+    needs_opaque = bool(has_opaque) and not scale.is_opaque(fixed).any()
     if n_free < needs_opaque:
         raise ValueError(
             "No entry is left for the opaque pixels; ask for more colours."
@@ -71,75 +74,141 @@ def fit_palette(
     if len(data.colors) <= n_colors:
         taken = set(map(tuple, fixed.tolist()))
         new = data.colors[[tuple(color) not in taken for color in data.colors.tolist()]]
+        new = new[new[:, -1] > 0] if data.space.alpha else new
         if len(new) <= n_free:
             palette = np.concatenate([fixed, new])
             return Fit(palette, *data.nearest(palette))
+    if not isinstance(data, ColorsByOpacity):
+        palettes = _solid_palettes(data, n_colors, fixed, options, fit_centers)
+    elif data.soft:
+        palettes = _soft_palettes(data, n_colors, fixed, options, fit_centers)
+    else:
+        # A cut-out is fitted as its opaque part alone would be.
+        assert data.opaque
+        solid = fixed[scale.is_opaque(fixed), :-1]
+        found = _solid_palettes(
+            data.opaque,
+            len(solid) + n_free,
+            solid,
+            options,
+            fit_centers,
+            _CUT_OUT_STEPS[options.effort],
+        )
+        palettes = [
+            np.concatenate(
+                [fixed, with_channels(tones[len(solid) :], fixed.shape[1], scale)]
+            )
+            for tones in found
+        ]
+    fits = [_fill_unused(data, palette, len(fixed)) for palette in palettes]
+    return (
+        fits[0] if len(fits) == 1 else min(fits, key=lambda fit: data.sse(fit.errors))
+    )
 
+
+def _solid_palettes(
+    data: PlacedColors,
+    n_colors: int,
+    fixed: np.ndarray,
+    options: Options,
+    fit_centers: FitCenters | None,
+    n_more_steps: int = 0,
+) -> list[np.ndarray]:
+    """Return the palettes to choose among, for colours without alpha."""
     points, n_fixed, n_threads = data.points, len(fixed), data.n_threads
     anchors = data.space.coordinates(fixed)
     if fit_centers is not None:
-        rows = points.rows.astype(np.float64)
-        centers = np.concatenate([anchors, fit_centers(rows, points.weights, n_free)])
-        return _finish(data, centers, fixed)
+        found = [_estimated(points, n_colors, anchors, fit_centers)]
+    else:
+        found = [
+            iterate(
+                points, seeds, effort.max_iter, effort.tol, n_threads, n_fixed=n_fixed
+            )[0]
+            for seeds, effort in _starts(
+                points, n_colors, anchors, options, n_threads, n_more_steps
+            )
+        ]
+    return [
+        np.concatenate([fixed, data.space.colors(each[n_fixed:])]) for each in found
+    ]
 
-    def converge(centers: np.ndarray, effort: _Effort) -> Fit:
-        max_iter = options.max_num_iter or effort.max_iter
-        tol = effort.tol if options.tol is None else options.tol
-        centers = iterate(points, centers, max_iter, tol, n_threads, n_fixed=n_fixed)[0]
-        return _finish(data, centers, fixed)
 
-    effort = _EFFORTS[options.effort]
+def _soft_palettes(
+    data: ColorsByOpacity,
+    n_colors: int,
+    fixed: np.ndarray,
+    options: Options,
+    fit_centers: FitCenters | None,
+) -> list[np.ndarray]:
+    """Return the palettes to choose among, for colours of which some are partly clear."""
+    layers, cells = Layers(data), Layers(data, n_colors)
+    anchors, n_fixed = data.space.coordinates(fixed), len(fixed)
+    if fit_centers is not None:
+        centers = _estimated(layers.together(), n_colors, anchors, fit_centers)
+        starts = [(centers, _effort("balanced", options))]
+    else:
+        points = cells.together()
+        starts = _starts(points, n_colors, anchors, options, data.n_threads)
+        n_swaps = min(_SOFT_SWAP_BUDGET // len(points), _MAX_SOFT_SWAPS)
+        if options.effort != "fast" and n_swaps and not cells.is_sparse(n_colors):
+            starts = [
+                (swap_search(points, c, n_swaps, data.n_threads, n_fixed), e)
+                for c, e in starts
+            ]
+    return [
+        layers.finish(
+            cells.pinned_palette(centers, fixed), n_fixed, effort.max_iter, effort.tol
+        )
+        for centers, effort in starts
+    ]
+
+
+def _estimated(
+    points: Points, n_colors: int, anchors: np.ndarray, fit_centers: FitCenters
+) -> np.ndarray:
+    rows = points.rows.astype(np.float64)
+    n_free = min(n_colors - len(anchors), len(points))
+    return np.concatenate([anchors, fit_centers(rows, points.weights, n_free)])
+
+
+def _effort(name: str, options: Options) -> _Effort:
+    """Return a preset, with the options' own stopping rule."""
+    effort = _EFFORTS[name]
     if options.tol is not None:
         # A tolerance is a request to iterate until it is met.
-        effort = effort._replace(max_iter=_EFFORTS["best"].max_iter)
+        effort = effort._replace(tol=options.tol)
+        if name == options.effort:
+            effort = effort._replace(max_iter=_EFFORTS["best"].max_iter)
+    return effort._replace(max_iter=options.max_num_iter or effort.max_iter)
+
+
+def _starts(
+    points: Points,
+    n_colors: int,
+    anchors: np.ndarray,
+    options: Options,
+    n_threads: int,
+    n_more_steps: int = 0,
+) -> list[tuple[np.ndarray, _Effort]]:
+    """Return each start, and how far to iterate from it."""
+    effort, n_fixed = _effort(options.effort, options), len(anchors)
+    plan = effort.plan._replace(
+        max_full_steps=effort.plan.max_full_steps + n_more_steps
+    )
     seeds = divisive(
         points,
         n_colors,
         n_threads,
-        plan=effort.plan,
+        plan=plan,
         fixed=anchors if n_fixed else None,
     )
     if options.effort != "best":
-        return converge(seeds, effort)
+        return [(seeds, effort)]
     coarse = coarsen(points, max(_SWAP_CELLS_PER_COLOR * n_colors, _MIN_SWAP_CELLS))
     swapped = swap_search(coarse, seeds, _SWAP_ROUNDS, n_threads, n_fixed)
     swapped = relax(points, swapped, _STEPS_AFTER_SWAPS, n_threads, n_fixed)
     # Rounding can undo a small lead, so the balanced palette stays in the running.
-    fits = converge(swapped, effort), converge(seeds, _EFFORTS["balanced"])
-    return min(fits, key=lambda fit: data.sse(fit.errors))
-
-
-def _finish(data: PlacedColors, centers: np.ndarray, fixed: np.ndarray) -> Fit:
-    """Round the centres to colours and put every entry to use."""
-    palette = np.concatenate([fixed, data.space.colors(centers[len(fixed) :])])
-    if not data.space.alpha or not data.opaque.any():
-        return _fill_unused(data, palette, len(fixed))
-    labels = assign(data.points, centers, data.n_threads, sums=False).labels
-    total = np.bincount(labels, data.weights, len(palette))
-    opaque = np.bincount(labels, data.weights * data.opaque, len(palette))
-    fits: dict[bytes, Fit] = {}
-    for share in _OPAQUE_SHARES:
-        pinned = opaque > share * total
-        pinned[: len(fixed)] = False
-        if not pinned.any() and not data.space.scale.is_opaque(fixed).any():
-            pinned[len(fixed) + opaque[len(fixed) :].argmax()] = True
-        if pinned.tobytes() not in fits:
-            settled = _settle(data, palette, pinned, len(fixed))
-            fits[pinned.tobytes()] = _fill_unused(data, settled, len(fixed))
-    return min(fits.values(), key=lambda fit: data.sse(fit.errors))
-
-
-def _settle(
-    data: PlacedColors, palette: np.ndarray, pinned: np.ndarray, n_fixed: int
-) -> np.ndarray:
-    """Take Lloyd steps in which the `pinned` entries are held at full opacity."""
-    palette = palette.copy()
-    palette[pinned, -1] = data.space.scale.top
-    for _ in range(_ALPHA_STEPS):
-        centers = data.means(palette)
-        centers[pinned, -1] = data.space.black_to_white / 2
-        palette[n_fixed:] = data.space.colors(centers[n_fixed:])
-    return palette
+    return [(swapped, effort), (seeds, _effort("balanced", options))]
 
 
 def _fill_unused(data: PlacedColors, palette: np.ndarray, n_fixed: int) -> Fit:

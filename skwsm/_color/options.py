@@ -47,6 +47,16 @@ def _frozen_colors(name: str, colors: Any) -> tuple[str | tuple[float, ...], ...
     cure = "pass a list of hex strings or tuples, like ['#fff', (200, 0, 0)]"
     if isinstance(colors, str | bytes) or not np.iterable(colors):
         raise TypeError(f"{name} is {colors!r}; {cure}.")
+    colors = colors if isinstance(colors, np.ndarray) else list(colors)
+    with suppress(TypeError, ValueError):  # a table of numbers is checked in one go
+        table = np.asarray(colors)
+        if (
+            table.ndim == 2
+            and table.size
+            and np.isfinite(table).all()
+            and table.dtype.kind in "iuf"
+        ):
+            return tuple(map(tuple, table.astype(np.float64).tolist()))
     return tuple(_frozen_color(name, color, cure) for color in colors)
 
 

@@ -6,11 +6,11 @@ from .._checks.arguments import check_integer
 from .._checks.doubts import warn
 from .._histogram.histogram import Histogram
 from .._kmeans.points import tamed
-from .._runtime.threads import count_threads
 from .channels import given_colors, with_channels, working_channels
+from .counting import tabulate_colors
 from .fitting import Fit, FitCenters, fit_palette
 from .options import MAX_COLORS, Options, changed_options
-from .placed import Match, PlacedColors
+from .placed import Distinct, Match, PlacedColors, place_colors
 from .scale import Scale, doubt_scale, scale_of
 from .spaces import Space
 
@@ -55,20 +55,25 @@ def choose_palette(
     palette = _fixed_entries(
         with_channels(given, n_channels, scale), colors, n_colors, scale
     )
-    if scale.has_alpha(colors):
-        shown &= colors[:, -1] > 0
     match = None
-    if colors is histogram.rows and shown.all():
-        data = PlacedColors(colors, weights, histogram.keys, options)
+    visible = shown & (colors[:, -1] > 0) if scale.has_alpha(colors) else shown
+    # Colours that are left out must have no effect, not even on the order of the others.
+    if (
+        all_count
+        and visible.any()
+        and (histogram.rgba or (colors is histogram.rows and visible.all()))
+    ):
+        data = place_colors(
+            Distinct(colors, weights, histogram.keys, histogram.eight_bit), options
+        )
         palette, labels, _ = _fit(data, n_colors, palette, options, fit_centers, 0.0)
         match = Match(data, labels)
-    elif shown.any():
-        # Tabulated afresh, so that colours left out have no effect, even on the order.
-        kept = Histogram(
-            colors.compress(shown, 0), weights[shown], count_threads(options.n_jobs)
+    elif visible.any():
+        kept = tabulate_colors(colors.compress(visible, 0), weights[visible], options)
+        data = place_colors(
+            Distinct(kept.rows, kept.weights, kept.keys, kept.eight_bit), options
         )
-        data = PlacedColors(kept.rows, kept.weights, kept.keys, options)
-        clear_weight = float(weights[~shown].sum())
+        clear_weight = float(weights[~visible].sum())
         palette = _fit(
             data, n_colors, palette, options, fit_centers, clear_weight
         ).palette

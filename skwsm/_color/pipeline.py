@@ -6,7 +6,7 @@ import numpy as np
 
 from .._histogram.histogram import Histogram
 from .channels import with_channels
-from .counting import Counts, add_counts, survey, tabulate_pixels
+from .counting import Counts, add_counts, survey, tabulate_colors, tabulate_pixels
 from .fitting import FitCenters
 from .mapping.mapper import Mapper
 from .options import Options
@@ -92,7 +92,7 @@ def _tabulated(counts: Counts, options: Options) -> Histogram:
         raise ValueError(
             "No pixel counts: the image is empty, or weights and mask are zero."
         )
-    return Histogram(pixel_rows(counts.colors, options), counts.weights)
+    return tabulate_colors(pixel_rows(counts.colors, options), counts.weights, options)
 
 
 def _drop_unused(

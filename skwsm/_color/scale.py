@@ -1,6 +1,6 @@
 """What an image's numbers mean: the value of white, and whether a channel is alpha."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,7 +66,7 @@ def doubt_scale(colors: np.ndarray, options: Options) -> None:
     """Warn if the result depends on the value of white, and the colours belie it."""
     scale = scale_of(colors, options)
     given = [*(options.palette or ()), *(options.fixed_colors or ())]
-    numbers = [np.array([color]) for color in given if not isinstance(color, str)]
+    numbers: list[Any] = [color for color in given if not isinstance(color, str)]
     uses = [
         name
         for name, used in {
@@ -100,7 +100,8 @@ def doubt_scale(colors: np.ndarray, options: Options) -> None:
             "nothing darker than 0; shift the image, or use 'srgb'."
         )
     if numbers:
-        brightest = max(float(scale.tones(row).max()) for row in numbers)
+        with_alpha = () if scale.bands else (2, 4)
+        brightest = max(max(c[:-1] if len(c) in with_alpha else c) for c in numbers)
         white = high if too_bright or too_dark else scale.top
         looks_unit = 0 < brightest <= 1 and white * _DARK_SHARE > 1
         looks_8_bit = 1 < brightest <= 255 and white * _FEWER_BITS_SHARE > 255

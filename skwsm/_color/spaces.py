@@ -71,10 +71,15 @@ class Space:
             raise ValueError(
                 f"color_space={name!r} needs grey or RGB channels; use 'srgb'."
             )
-        # Squared distances between 8-bit colours are exact in float32.
-        exact = self._dtype == np.uint8 and not self.alpha and self._n_tones <= 3
+        # Squared distances between 8-bit colours are exact in float32. Opacity makes them
+        # fractions, which matters unless a perceptual space has rounded them anyway.
+        narrow = (
+            self._dtype == np.uint8
+            and self._n_tones <= 3
+            and (self._recipe or not self.alpha)
+        )
         self.dtype = (
-            np.dtype(np.float32) if exact else working_dtype(np.float64, colors)
+            np.dtype(np.float32) if narrow else working_dtype(np.float64, colors)
         )
         self._range = (0, self._top)
         if self._dtype.kind != "u" or self._top < full_scale(self._dtype):
@@ -87,8 +92,13 @@ class Space:
             self._white = np.eye(self._n_tones)[0]
         self.black_to_white = float(np.sqrt((self._white**2).sum()))
 
-    def coordinates(self, colors: np.ndarray) -> np.ndarray:
-        """Return the colours' positions; plain sRGB comes back unconverted."""
+    def coordinates(
+        self, colors: np.ndarray, dtype: np.dtype | None = None
+    ) -> np.ndarray:
+        """Return the colours' positions; plain sRGB comes back unconverted.
+
+        With alpha they are of `dtype`, by default the space's own.
+        """
         tones = colors[:, : self._n_tones]
         if self._recipe:
             tones = self._perceptual(tones)
@@ -96,21 +106,32 @@ class Space:
             tones = tones.astype(np.float32)
         if not self.alpha:
             return tones
-        # A channel at a time, since NumPy is slow along short rows.
-        opacity = colors[:, -1].astype(np.float64) / self._top
-        positions = np.empty(colors.shape)
-        for tone, white in enumerate(self._white):
-            positions[:, tone] = opacity * (
-                tones[:, tone].astype(np.float64) - white / 2
-            )
-        positions[:, -1] = opacity * self.black_to_white / 2
+        positions = colors.astype(dtype or self.dtype, order="C")
+        for tone in range(self._n_tones if self._recipe else 0):
+            positions[:, tone] = tones[:, tone]
+        _weigh_by_opacity(
+            positions, self._white / 2, float(self._top), self.black_to_white / 2
+        )
         return positions
+
+    def with_full_opacity(self, tones: np.ndarray) -> np.ndarray:
+        """Return the positions of opaque colours, given those that they have without alpha."""
+        opacity = np.full(len(tones), self.black_to_white / 2)
+        return np.column_stack([tones - self._white / 2, opacity])
+
+    def without_opacity(self, positions: np.ndarray) -> np.ndarray:
+        """Undo `with_full_opacity`."""
+        return positions[:, :-1] + self._white / 2
 
     def colors(self, coordinates: np.ndarray) -> np.ndarray:
         """Return the colours at these positions, rounded to the image's dtype."""
         values = coordinates[:, : self._n_tones].astype(np.float64)
         if self.alpha:
-            opacity = np.clip(coordinates[:, -1:] / (self.black_to_white / 2), 0, 1)
+            opacity = np.clip(
+                coordinates[:, -1:].astype(np.float64) / (self.black_to_white / 2), 0, 1
+            )
+            if self._dtype.kind != "f":  # first, so that the tones can make up for it
+                opacity = np.rint(opacity * self._top) / self._top
             values = values / np.where(opacity > 0, opacity, 1) + self._white / 2
         if self._recipe:
             values = self._from_perceptual(values) * self._top
@@ -157,6 +178,23 @@ class Space:
         roots = values @ np.linalg.inv(second).T[: self._n_tones] + 2 * knee / 3
         mixed = np.where(roots > knee, roots**3, (roots - 2 * knee / 3) * 3 * knee**2)
         return _from_linear(mixed @ np.linalg.inv(first).T)[:, : self._n_tones]
+
+
+@kernel
+def _weigh_by_opacity(
+    rows: np.ndarray, grey: np.ndarray, opaque: float, radius: float
+) -> None:
+    """Turn tones and alpha, in place, into offsets from grey and `radius`, times opacity."""
+    for row in range(len(rows)):
+        start = row * (len(grey) + 1)
+        opacity = peek(rows, start + len(grey)) / opaque
+        for tone in range(len(grey)):
+            poke(
+                rows,
+                start + tone,
+                opacity * (peek(rows, start + tone) - peek(grey, tone)),
+            )
+        poke(rows, start + len(grey), opacity * radius)
 
 
 @kernel

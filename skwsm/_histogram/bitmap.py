@@ -1,16 +1,18 @@
 """Distinct 8-bit colours of up to three channels, found without sorting or hashing.
 
-A colour's key interleaves its channels' bits (Morton order). One bit per possible key
-marks the colours present; the number of marks before a key is that colour's rank.
+One bit per possible key marks the colours present; the number of marks before a key is
+that colour's rank.
 
 Keys are made in a pass of their own, a strip at a time. That pass vectorises, and the
 passes that jump about in memory then know their addresses early, which makes them
 several times faster.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from .._runtime.kernels import frozen, kernel, subroutine
+from .._runtime.kernels import frozen, kernel
 from .._runtime.simd import count_ones, peek, poke, trailing_zeros
 from .._runtime.threads import run_spans
 
@@ -19,10 +21,6 @@ STRIP = 1 << 18  # pixels whose keys stay in the cache between passes
 # Each thread fills a bitmap of its own, which pays only with this many pixels.
 _PIXELS_PER_THREAD = 1 << 19
 _MAX_MARKING_THREADS = 4
-# By channel count: where a byte's bits lie once it is parted into nibbles, pairs and bits.
-_NIBBLES = (0, 0xFF, 0x0F0F, 0x00F00F)
-_PAIRS = (0, 0xFF, 0x3333, 0x0C30C3)
-_BITS = (0, 0xFF, 0x5555, 0x249249)
 # Most of a bitmap is empty, and is skipped this many words at a time.
 _WORDS_PER_LINE = 4
 # Marks are listed in batches, and the excess overwritten, to save mispredicted branches.
@@ -33,22 +31,27 @@ _STREAMS = 4
 _MAX_UNCOUNTED = 1 << 20
 
 
-class ColorBitmap:
-    """The distinct rows of a uint8 array, in key order, and the way from a row to its rank.
+class Bitmap:
+    """The distinct `keys` of some pixels, ascending, and the way from a key to its rank.
 
-    If `pixel_keys` is given, it receives every pixel's key, ready for `rank`.
+    `encode(pixels, keys)` writes keys below `n_keys`. If `pixel_keys` is given, it receives
+    every pixel's key, ready for `rank`.
     """
 
     def __init__(
-        self, pixels: np.ndarray, n_threads: int, pixel_keys: np.ndarray | None
+        self,
+        pixels: np.ndarray,
+        encode: Callable[[np.ndarray, np.ndarray], None],
+        n_keys: int,
+        n_threads: int,
+        pixel_keys: np.ndarray | None = None,
     ) -> None:
-        n_pixels, n_channels = pixels.shape
-        self._pixels = frozen(pixels)
-        self._channels = (0,) * n_channels
+        self._pixels, self._encode, n_pixels = frozen(pixels), encode, len(pixels)
+        n_lines = -(-n_keys // (64 * _WORDS_PER_LINE))
         bitmaps = []
 
         def mark(start: int, stop: int) -> None:
-            bitmap = np.zeros(256**n_channels // 64, np.int64)
+            bitmap = np.zeros(n_lines * _WORDS_PER_LINE, np.int64)
             for first in range(start, stop, STRIP):
                 last = min(first + STRIP, stop)
                 out = None if pixel_keys is None else pixel_keys[first:last]
@@ -64,52 +67,19 @@ class ColorBitmap:
         room = n_pixels if n_pixels <= _MAX_UNCOUNTED else _count_marks(self._bitmap)
         keys = np.empty(room + _MARKS_PER_BATCH, np.uint32)
         self.keys = keys[: _list_marks(self._bitmap, self._marks_before, keys)]
-        self.colors = np.empty((len(self.keys), n_channels), np.uint8)
-        _decode(self.keys, self._channels, self.colors)
 
     def encode(
         self, start: int, stop: int, out: np.ndarray | None = None
     ) -> np.ndarray:
         """Return the keys of pixels `start` to `stop`."""
         keys = np.empty(stop - start, np.int32) if out is None else out
-        _encode(self._pixels[start:stop], self._channels, keys)
+        self._encode(self._pixels[start:stop], keys)
         return keys
 
     def rank(self, keys: np.ndarray) -> np.ndarray:
         """Turn pixels' keys into their ranks, in place."""
         _rank(keys, self._bitmap, self._marks_before)
         return keys
-
-
-@subroutine
-def _place(channel: int, n_channels: int) -> int:
-    """Return the bit of each digit of a key that a channel supplies; green leads."""
-    return (channel + (n_channels == 3)) % n_channels
-
-
-@kernel
-def _encode(pixels: np.ndarray, channels: tuple[int, ...], keys: np.ndarray) -> None:
-    n = len(channels)
-    for pixel in range(len(keys)):
-        key = np.int32(0)
-        for channel in range(n):
-            bits = np.int32(peek(pixels, pixel * n + channel))
-            bits = np.int32((bits | bits << 4 * (n - 1)) & _NIBBLES[n])
-            bits = np.int32((bits | bits << 2 * (n - 1)) & _PAIRS[n])
-            bits = np.int32((bits | bits << (n - 1)) & _BITS[n])
-            key = np.int32(key | bits << _place(channel, n))
-        poke(keys, pixel, key)
-
-
-@kernel
-def _decode(keys: np.ndarray, channels: tuple[int, ...], colors: np.ndarray) -> None:
-    n = len(channels)
-    for color in range(len(keys)):
-        for channel in range(n):
-            bits = np.int32(peek(keys, color) >> _place(channel, n) & _BITS[n])
-            bits = np.int32((bits | bits >> (n - 1)) & _PAIRS[n])
-            bits = np.int32((bits | bits >> 2 * (n - 1)) & _NIBBLES[n])
-            poke(colors, color * n + channel, bits | bits >> 4 * (n - 1))
 
 
 @kernel

@@ -13,10 +13,14 @@ _PROBE_ROWS = 256
 
 
 def tabulate(
-    X: np.ndarray, weights: np.ndarray | None, n_threads: int
-) -> tuple[Histogram, np.ndarray]:
-    """Return a histogram of `X`, perhaps of its 8-bit codes, and its distinct rows."""
-    if X.dtype.kind == "f" and X.shape[1] <= MAX_CHANNELS:
+    X: np.ndarray,
+    weights: np.ndarray | None,
+    n_threads: int,
+    opaque: float | None = None,
+) -> Histogram:
+    """Return the histogram of `X`. With `opaque`, that value of a fourth channel is full alpha."""
+    rgba = opaque is not None and X.shape[1] == MAX_CHANNELS + 1
+    if X.dtype.char in "fd" and (X.shape[1] <= MAX_CHANNELS or rgba):
         levels = _LEVELS.astype(X.dtype)
         top = X.dtype.type(255)
         # Dividing by 255 and multiplying by its inverse differ in the last bit.
@@ -25,12 +29,16 @@ def tabulate(
             (levels / top, 255),
             (levels * (1 / top), 255),
         ):
+            if rgba and values[-1] != opaque:
+                continue
             codes = _as_codes(X, values, X.dtype.type(scale))
             if codes is not None:
-                histogram = Histogram(codes, weights, n_threads)
-                return histogram, values.take(histogram.rows)
-    histogram = Histogram(X, weights, n_threads)
-    return histogram, histogram.rows
+                histogram = Histogram(codes, weights, n_threads, rgba=rgba)
+                histogram.rows = values.take(histogram.rows)
+                return histogram
+    return Histogram(
+        X, weights, n_threads, rgba=rgba and X.dtype == np.uint8 and opaque == 255
+    )
 
 
 def _as_codes(

@@ -5,9 +5,11 @@ import numpy as np
 from .._runtime.kernels import frozen, kernel
 from .._runtime.simd import peek, poke
 from .._runtime.threads import run_spans
-from .bitmap import MAX_CHANNELS, STRIP, ColorBitmap
+from .bitmap import MAX_CHANNELS, STRIP, Bitmap
 from .hashing import ROW_BYTES, drop_repeats
+from .keys import decode, encode
 from .morton import sort_distinct
+from .opacity import by_opacity
 
 # Up to this many 8-bit pixels, ranks are kept. Beyond it they are worked out again on
 # demand, a strip at a time, and memory does not grow with the image.
@@ -33,26 +35,50 @@ class Histogram:
         Each one's count, or the sum of its copies' weights.
     keys : ndarray of uint32
         Each one's place on the curve.
+    eight_bit : bool
+        Whether the rows are 8-bit values, in any dtype.
+    rgba : bool
+        Whether they were given as 8-bit RGBA, and so are grouped `by_opacity`.
     """
 
     def __init__(
-        self, rows: np.ndarray, weights: np.ndarray | None = None, n_threads: int = 1
+        self,
+        rows: np.ndarray,
+        weights: np.ndarray | None = None,
+        n_threads: int = 1,
+        *,
+        rgba: bool = False,
     ) -> None:
-        self._n_rows = len(rows)
+        self._n_rows, self.eight_bit, self.rgba = (
+            len(rows),
+            rows.dtype == np.uint8,
+            rgba,
+        )
         self._n_threads = max(1, min(n_threads, len(rows) // _ROWS_PER_THREAD))
         self._ranks: np.ndarray | None = None
-        self._bitmap: ColorBitmap | None = None
+        self._bitmap: Bitmap | None = None
         if rows.dtype == np.uint8 and rows.shape[1] <= MAX_CHANNELS:
             if len(rows) <= _MAX_KEPT_RANKS:
                 # Holds keys until `_weigh` has ranked each strip, once.
                 self._ranks = np.empty(len(rows), np.int32)
-            self._bitmap = ColorBitmap(rows, n_threads, self._ranks)
-            self.rows, self.keys = self._bitmap.colors, self._bitmap.keys
+            channels = (0,) * rows.shape[1]
+            self._bitmap = Bitmap(
+                rows,
+                lambda part, keys: encode(part, channels, keys),
+                256 ** len(channels),
+                n_threads,
+                self._ranks,
+            )
+            self.keys = self._bitmap.keys
+            self.rows = np.empty((len(self.keys), len(channels)), np.uint8)
+            decode(self.keys, channels, self.rows)
         elif len(rows) > _MAX_RANKED:
             raise ValueError(
                 f"Only 8-bit grey and RGB may have over {_MAX_RANKED:,} pixels; "
                 "pass a Dask array."
             )
+        elif rgba:
+            self.rows, self.keys, self._ranks = by_opacity(rows, self._n_threads)
         elif rows.dtype.char in "?e":  # kernels take neither bool nor float16
             wide, self.keys, self._ranks = sort_distinct(rows.astype(np.float32))
             self.rows = wide.astype(rows.dtype)
@@ -122,6 +148,13 @@ class Histogram:
         n_spans = -(-self._n_rows // STRIP) if self._ranks is None else self._n_threads
         run_spans(look_up, self._n_rows, n_spans, self._n_threads)
         return result
+
+
+def distinct_keys(keys: np.ndarray) -> np.ndarray:
+    """Return the distinct ones among some keys of RGB colours, ascending."""
+    return Bitmap(
+        keys, lambda part, out: np.copyto(out, part), 256**MAX_CHANNELS, 1
+    ).keys
 
 
 @kernel

@@ -10,7 +10,8 @@ def distinct_points(
     X: np.ndarray, weights: np.ndarray | None = None, n_threads: int = 1
 ) -> tuple[Points, np.ndarray]:
     """Return the distinct rows of `X` as points, and the point of each row."""
-    histogram, rows = tabulate(X, weights, n_threads)
+    histogram = tabulate(X, weights, n_threads)
+    rows = histogram.rows
     dtype = working_dtype(np.float32 if X.dtype == np.float32 else np.float64, rows)
     return Points(
         rows, histogram.weights, dtype, histogram.keys, n_threads

@@ -31,7 +31,8 @@ def nearest(
         and len(X) >= _MIN_ROWS_TO_SORT
         and X.shape[1] <= _MAX_FEATURES_TO_SORT
     ):
-        histogram, rows = tabulate(X, None, n_threads)
+        histogram = tabulate(X, None, n_threads)
+        rows = histogram.rows
     dtype = working_dtype(
         np.result_type(X.dtype, centers.dtype, np.float32), rows, centers
     )

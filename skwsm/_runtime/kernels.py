@@ -156,6 +156,6 @@ def unrolled(n_features: int) -> tuple[int, ...]:
     """Return a tuple that lets a kernel fix the feature count of colours at compile time.
 
     The length of a tuple is part of its type, so `len(unroll) or n_features` is a
-    constant for three features, and all other counts share one compilation.
+    constant for three or four features, and all other counts share one compilation.
     """
-    return (0, 0, 0) if n_features == 3 else ()
+    return (0,) * n_features if n_features in (3, 4) else ()

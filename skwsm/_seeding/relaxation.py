@@ -8,7 +8,7 @@ from .._kmeans.sort_means import cluster_means, iterate
 from .merge import merge
 
 # Jancey's step: moving centres this many times their Lloyd step about halves the steps needed.
-_RELAXATION = 1.8
+RELAXATION = 1.8
 
 
 def relax(
@@ -30,7 +30,7 @@ def relax(
         0,
         n_threads,
         n_fixed=n_fixed,
-        relaxation=_RELAXATION,
+        relaxation=RELAXATION,
         n_relaxed=n_steps - land,
     )[0]
 

@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from ..._histogram.histogram import Histogram
-from ..._runtime.threads import count_threads
 from ..channels import with_channels, working_channels
+from ..counting import tabulate_colors
 from ..options import Options
-from ..placed import Match, PlacedColors
+from ..placed import Distinct, Match, place_colors
 from ..rows import pixel_rows
 from ..scale import scale_of
 from .dither import dither
 from .neighbours import Neighbours
+from .table import table_for
 
 
 class Mapper:
@@ -50,12 +51,17 @@ class Mapper:
 
         `corner` is the row and column at which they begin, if part of a larger image.
         """
-        histogram = Histogram(
-            pixel_rows(pixels, self._options), None, count_threads(self._options.n_jobs)
-        )
-        return self.paint(
-            histogram, self.match(histogram.rows), pixels.shape[:-1], corner
-        )
+        rows, shape = pixel_rows(pixels, self._options), pixels.shape[:-1]
+        table = None
+        if rows.dtype == np.uint8 and rows.shape[1] == 3 and not self.dithers:
+            settings = self._options.color_space, self._scale, self.palette.shape
+            table = table_for((*settings, self.palette.tobytes()))
+        if table is None:
+            histogram = tabulate_colors(rows, None, self._options)
+            return self.paint(histogram, self.match(histogram.rows), shape, corner)
+        indices = np.empty(len(rows), self.dtype)
+        table.fill(rows, indices, lambda colors: self.match(colors).labels)
+        return indices.reshape(shape)
 
     def match(self, colors: np.ndarray) -> Match:
         """Find the nearest entry of each of these distinct colours."""
@@ -63,7 +69,7 @@ class Mapper:
         colors, entries = (
             with_channels(c, n_channels, self._scale) for c in (colors, self.palette)
         )
-        placed = PlacedColors(colors, np.ones(len(colors)), None, self._options)
+        placed = place_colors(Distinct(colors, np.ones(len(colors))), self._options)
         return Match(placed, placed.nearest(entries)[0])
 
     def paint(

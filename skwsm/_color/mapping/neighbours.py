@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.kernels import frozen
-from ..._runtime.simd import LIST_LENGTH
-from ..placed import Match
+from ..._runtime.kernels import frozen, kernel
+from ..._runtime.simd import LIST_LENGTH, peek, poke
+from ..placed import ColorsByOpacity, Match
 from ..spaces import Space
 
 CHANNELS = 4  # colours are padded to one short vector
@@ -65,18 +65,36 @@ class Neighbours:
     def shades(self, match: Match) -> Shades:
         """Bring matched colours to this scale."""
         lists, n_entries = match.labels, len(self.lists.centers)
-        if len(self.lists.ids) > n_entries:
-            lists = (lists + n_entries * match.placed.opaque).astype(np.int32)
+        if (
+            isinstance(match.placed, ColorsByOpacity)
+            and len(self.lists.ids) > n_entries
+        ):
+            lists = (lists + n_entries * match.placed.is_opaque).astype(np.int32)
         return Shades(self._padded(match.placed.coordinates), lists)
 
     def _padded(self, coordinates: np.ndarray) -> np.ndarray:
-        padded = np.zeros((len(coordinates), CHANNELS), np.float32)
-        for channel, start in enumerate(self._origin):
-            offsets = np.subtract(
-                coordinates[:, channel], start, dtype=self._origin.dtype
-            )
-            padded[:, channel] = offsets / self._unit
+        padded = np.empty((len(coordinates), CHANNELS), np.float32)
+        _rescale(
+            frozen(coordinates),
+            self._origin,
+            self._origin.dtype.type(self._unit),
+            padded,
+        )
         return padded
+
+
+@kernel
+def _rescale(
+    coordinates: np.ndarray, origin: np.ndarray, unit: float, padded: np.ndarray
+) -> None:
+    for row in range(len(padded)):
+        for channel in range(CHANNELS):
+            poke(padded, row * CHANNELS + channel, 0)
+        for channel in range(len(origin)):
+            offset = peek(coordinates, row * len(origin) + channel) - peek(
+                origin, channel
+            )
+            poke(padded, row * CHANNELS + channel, offset / unit)
 
 
 def _closest(centers: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
