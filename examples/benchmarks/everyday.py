@@ -111,7 +111,7 @@ def large_rows(image):
 
     def index(array):
         # A new fixed colour makes a new palette, so that no run gains from the last.
-        fixed = [(next(shifts), 0, 0)]
+        fixed = [f"#{next(shifts):06x}"]
         return np.asarray(
             skwsm.quantize_indexed(array, n_jobs=1, fixed_colors=fixed).indices
         )
