@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from dask import delayed
 
-from .._color.counting import Counts, add_counts
+from .._color.counting import Counts, merged_counts
 from .._histogram.histogram import Histogram
 
-_MERGED_AT_ONCE = 4
+_MERGED_AT_ONCE = 8
 # Deeper colours could each be distinct, so a histogram larger than this is rounded to an
 # ever coarser grid, beginning at this many steps across the bulk of each channel.
 _MAX_DEEP_COLORS = 1 << 20
@@ -27,7 +27,7 @@ def merge_in_tree(parts: list[Any]) -> Counts:
 
 
 def _merge(*parts: Counts) -> Counts:
-    return bounded(add_counts(parts))
+    return bounded(merged_counts(parts))
 
 
 def bounded(counts: Counts) -> Counts:

@@ -53,23 +53,22 @@ def _needed_channels(colors: np.ndarray, scale: Scale) -> int:
 
 def given_colors(name: str, colors: Any, like: np.ndarray, scale: Scale) -> np.ndarray:
     """Return a user's colours in the dtype of `like`, with its channels or more if needed."""
-    forms: dict[tuple[bool, int], list[int]] = {}
-    values = (
-        []
-        if colors is None
-        else [parse_hex(c) if isinstance(c, str) else c for c in colors]
-    )
-    for place, (color, channels) in enumerate(zip(colors or (), values, strict=True)):
-        forms.setdefault((isinstance(color, str), len(channels)), []).append(place)
+    colors = colors or ()
+    values = [parse_hex(c) if isinstance(c, str) else c for c in colors]
+    kinds = list(zip(map(type, colors), map(len, values), strict=True))
+    forms = {
+        form: [place for place, kind in enumerate(kinds) if kind == form]
+        for form in dict.fromkeys(kinds)
+    }
     parts = [
         _given_rows(
             name,
             np.array([values[i] for i in places], float),
-            is_hex,
+            issubclass(written_as, str),
             like.dtype,
             scale,
         )
-        for (is_hex, _), places in forms.items()
+        for (written_as, _), places in forms.items()
     ]
     n_channels = like.shape[1]
     if not scale.bands:

@@ -88,13 +88,15 @@ def add_counts(parts: Iterable[Counts], options: Options | None = None) -> Count
             n_waiting += len(part.colors) * bool(held)
             held.append(part)
             if n_waiting >= max(len(held[0].colors), _MIN_COLORS_TO_MERGE):
-                held, n_waiting = [_merged(held, options or Options())], 0
-    return _merged(held, options or Options()) if held else NO_COUNTS
+                held, n_waiting = [merged_counts(held, options)], 0
+    return merged_counts(held, options)
 
 
-def _merged(parts: list[Counts], options: Options) -> Counts:
-    if len(parts) == 1:
-        return parts[0]
+def merged_counts(parts: Iterable[Counts], options: Options | None = None) -> Counts:
+    """Return the counts of all the parts' pixels, in one step."""
+    parts = [part for part in parts if len(part.colors)]
+    if len(parts) <= 1:
+        return parts[0] if parts else NO_COUNTS
     dtypes = list(dict.fromkeys(part.colors.dtype for part in parts))
     if len(dtypes) > 1:
         raise TypeError(
@@ -102,7 +104,7 @@ def _merged(parts: list[Counts], options: Options) -> Counts:
             "convert the images to one dtype."
         )
     n_channels = common_channels(*(part.colors.shape[1] for part in parts))
-    scale = scale_of(np.empty((0, n_channels), dtypes[0]), options)
+    scale = scale_of(np.empty((0, n_channels), dtypes[0]), options or Options())
     colors = [with_channels(part.colors, n_channels, scale) for part in parts]
     weights = np.concatenate([part.weights for part in parts])
     merged = tabulate(np.concatenate(colors), weights, 1)

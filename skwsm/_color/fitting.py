@@ -11,6 +11,7 @@ from .._seeding.coarsen import coarsen
 from .._seeding.divisive import DEFAULT_PLAN, Plan, Stage, divisive
 from .._seeding.relaxation import relax
 from .._seeding.swaps import swap_search
+from .._seeding.taper import taper
 from .channels import with_channels
 from .options import Options
 from .placed import ColorsByOpacity, PlacedColors, entries_in_use
@@ -30,6 +31,9 @@ _EFFORTS = {
     "balanced": _Effort(DEFAULT_PLAN, 1, 1e-4),
     "best": _Effort(DEFAULT_PLAN, 100, 1e-5),
 }
+# From these sizes, "balanced" starts by `taper`, which then does as well in half the time.
+_MIN_TAPERED_COLORS = 240
+_MIN_TAPERED_POINTS = 1 << 13
 # The swap search of "best": rounds, and the histogram they run on.
 _SWAP_ROUNDS = 120
 _SWAP_CELLS_PER_COLOR = 80
@@ -195,20 +199,24 @@ def _starts(
     plan = effort.plan._replace(
         max_full_steps=effort.plan.max_full_steps + n_more_steps
     )
-    seeds = divisive(
-        points,
-        n_colors,
-        n_threads,
-        plan=plan,
-        fixed=anchors if n_fixed else None,
+    tapers = (
+        options.effort != "fast"
+        and n_colors >= _MIN_TAPERED_COLORS
+        and len(points) >= _MIN_TAPERED_POINTS
     )
+    if options.effort == "best" or not tapers:
+        fixed = anchors if n_fixed else None
+        seeds = quick = divisive(points, n_colors, n_threads, plan=plan, fixed=fixed)
+    if tapers:
+        quick = taper(points, n_colors, n_threads, anchors)
+        quick = relax(points, quick, n_more_steps, n_threads, n_fixed, land=False)
     if options.effort != "best":
-        return [(seeds, effort)]
+        return [(quick, effort)]
     coarse = coarsen(points, max(_SWAP_CELLS_PER_COLOR * n_colors, _MIN_SWAP_CELLS))
     swapped = swap_search(coarse, seeds, _SWAP_ROUNDS, n_threads, n_fixed)
     swapped = relax(points, swapped, _STEPS_AFTER_SWAPS, n_threads, n_fixed)
     # Rounding can undo a small lead, so the balanced palette stays in the running.
-    return [(swapped, effort), (seeds, _effort("balanced", options))]
+    return [(swapped, effort), (quick, _effort("balanced", options))]
 
 
 def _fill_unused(data: PlacedColors, palette: np.ndarray, n_fixed: int) -> Fit:

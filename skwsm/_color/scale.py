@@ -1,5 +1,7 @@
 """What an image's numbers mean: the value of white, and whether a channel is alpha."""
 
+from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ _FEWER_BITS_SHARE = 1 / 4
 _DARK_SHARE = 1 / 100
 
 
+@cache
 def full_scale(dtype: np.dtype) -> float:
     """Return the usual value of white and of full opacity."""
     return int(np.iinfo(dtype).max) if dtype.kind in "iu" else 1
@@ -101,7 +104,8 @@ def doubt_scale(colors: np.ndarray, options: Options) -> None:
         )
     if numbers:
         with_alpha = () if scale.bands else (2, 4)
-        brightest = max(max(c[:-1] if len(c) in with_alpha else c) for c in numbers)
+        tones = (c[:-1] if len(c) in with_alpha else c for c in numbers)
+        brightest = max(chain.from_iterable(tones))
         white = high if too_bright or too_dark else scale.top
         looks_unit = 0 < brightest <= 1 and white * _DARK_SHARE > 1
         looks_8_bit = 1 < brightest <= 255 and white * _FEWER_BITS_SHARE > 255

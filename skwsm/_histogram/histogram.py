@@ -7,13 +7,14 @@ from .._runtime.simd import peek, poke
 from .._runtime.threads import run_spans
 from .bitmap import MAX_CHANNELS, STRIP, Bitmap
 from .hashing import ROW_BYTES, drop_repeats
-from .keys import decode, encode
+from .keys import ROW_BITS, decode, encode, rank_packed
 from .morton import sort_distinct
 from .opacity import by_opacity
 
 # Up to this many 8-bit pixels, ranks are kept. Beyond it they are worked out again on
 # demand, a strip at a time, and memory does not grow with the image.
 _MAX_KEPT_RANKS = 1 << 24
+_MAX_SORTED = 1 << 14  # so few 8-bit pixels are sorted sooner than a bitmap is cleared
 _MAX_RANKED = 2**31 - 1  # ranks are 32-bit
 _ROWS_PER_THREAD = 1 << 18
 # Each counting thread has counts of its own; together they stay below this many entries.
@@ -57,7 +58,10 @@ class Histogram:
         self._n_threads = max(1, min(n_threads, len(rows) // _ROWS_PER_THREAD))
         self._ranks: np.ndarray | None = None
         self._bitmap: Bitmap | None = None
-        if rows.dtype == np.uint8 and rows.shape[1] <= MAX_CHANNELS:
+        has_keys = rows.dtype == np.uint8 and rows.shape[1] <= MAX_CHANNELS
+        if has_keys and len(rows) <= _MAX_SORTED:
+            self.rows, self.keys, self._ranks = _by_sorting(rows)
+        elif has_keys:
             if len(rows) <= _MAX_KEPT_RANKS:
                 # Holds keys until `_weigh` has ranked each strip, once.
                 self._ranks = np.empty(len(rows), np.int32)
@@ -150,11 +154,19 @@ class Histogram:
         return result
 
 
-def distinct_keys(keys: np.ndarray) -> np.ndarray:
-    """Return the distinct ones among some keys of RGB colours, ascending."""
-    return Bitmap(
-        keys, lambda part, out: np.copyto(out, part), 256**MAX_CHANNELS, 1
-    ).keys
+def _by_sorting(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return what the bitmap would: the distinct colours, their keys, and each row's rank."""
+    channels, ranks = (0,) * rows.shape[1], np.empty(len(rows), np.int32)
+    encode(frozen(rows), channels, ranks)
+    packed = ranks.astype(np.uint64) << np.uint64(ROW_BITS) | np.arange(
+        len(rows), dtype=np.uint64
+    )
+    packed.sort()
+    keys = np.empty(len(rows), np.uint32)
+    keys = keys[: rank_packed(packed, 0, keys, ranks)]
+    colors = np.empty((len(keys), len(channels)), np.uint8)
+    decode(keys, channels, colors)
+    return colors, keys, ranks
 
 
 @kernel

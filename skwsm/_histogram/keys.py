@@ -8,6 +8,7 @@ import numpy as np
 from .._runtime.kernels import kernel, subroutine
 from .._runtime.simd import peek, poke
 
+ROW_BITS = 32  # a key and a pixel's number share one uint64, which NumPy sorts quickly
 # By channel count: where a byte's bits lie once it is parted into nibbles, pairs and bits.
 _NIBBLES = (0, 0xFF, 0x0F0F, 0x00F00F, 0x000F000F)
 _PAIRS = (0, 0xFF, 0x3333, 0x0C30C3, 0x03030303)
@@ -56,3 +57,18 @@ def decode(keys: np.ndarray, channels: tuple[int, ...], colors: np.ndarray) -> N
     """Write each key's colour."""
     for color in range(len(keys)):
         write_color(peek(keys, color), len(channels), colors, color * len(channels))
+
+
+@kernel
+def rank_packed(
+    packed: np.ndarray, n_keys: int, keys: np.ndarray, ranks: np.ndarray
+) -> int:
+    """Rank sorted keys and rows, list the keys after the first `n_keys`, and count them all."""
+    last = np.int64(-1)
+    for place in range(len(packed)):
+        key = np.int64(peek(packed, place) >> np.uint64(ROW_BITS))
+        n_keys += key != last
+        last = key
+        poke(keys, n_keys - 1, key)
+        poke(ranks, np.uint32(peek(packed, place)), n_keys - 1)
+    return n_keys

@@ -10,11 +10,10 @@ from .._runtime.kernels import frozen, kernel
 from .._runtime.simd import peek, poke
 from .._runtime.threads import run_spans
 from .bitmap import Bitmap
-from .keys import decode, key_at, write_color
+from .keys import ROW_BITS, decode, key_at, rank_packed, write_color
 
 _CLEAR = 1 << 24  # the first key after those of RGB
 _SOFT = _CLEAR + 1  # stands for all the soft colours
-_ROW_BITS = 32  # a key and a pixel's number share one uint64, which NumPy sorts quickly
 
 
 def by_opacity(
@@ -53,7 +52,7 @@ def _with_soft_keys(
     packed.sort()
     keys = np.empty(n_hard + len(packed), np.uint32)
     keys[:n_hard] = hard_keys
-    return keys[: _rank_soft(packed, n_hard, keys, ranks)]
+    return keys[: rank_packed(packed, n_hard, keys, ranks)]
 
 
 @kernel
@@ -80,21 +79,6 @@ def _pack_soft(
             poke(
                 packed,
                 n_packed,
-                np.int64(key_at(pixels, 4 * pixel, 4)) << _ROW_BITS | pixel,
+                np.int64(key_at(pixels, 4 * pixel, 4)) << ROW_BITS | pixel,
             )
             n_packed += 1
-
-
-@kernel
-def _rank_soft(
-    packed: np.ndarray, n_keys: int, keys: np.ndarray, ranks: np.ndarray
-) -> int:
-    """List the distinct keys after the first `n_keys`, and return the new count."""
-    last = np.int64(-1)
-    for place in range(len(packed)):
-        key = np.int64(peek(packed, place) >> np.uint64(_ROW_BITS))
-        n_keys += key != last
-        last = key
-        poke(keys, n_keys - 1, key)
-        poke(ranks, np.uint32(peek(packed, place)), n_keys - 1)
-    return n_keys

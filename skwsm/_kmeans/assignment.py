@@ -1,11 +1,9 @@
-"""The assignment step: every point's exact nearest centre, pruned a box at a time.
+"""The assignment step: every point's exact nearest centre.
 
-Sort-means skips a centre when the triangle inequality puts the point on the near side
-of the bisector between that centre and a closer one. Here the same test is made for a
-whole box of points, down a tree, and the few survivors are scanned across vector lanes.
+Centres are pruned down the tree of boxes, and the few survivors are scanned across
+vector lanes.
 """
 
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +11,9 @@ import numpy as np
 from .._runtime.kernels import kernel, subroutine, unrolled
 from .._runtime.simd import (
     BLOCK,
-    GROUP,
     bits,
     filled,
     load_block,
-    load_group,
-    lowest,
-    maximum,
     minimum,
     peek,
     poke,
@@ -30,6 +24,7 @@ from .._runtime.simd import (
 )
 from .._runtime.threads import run_spans
 from .points import FAN_OUT_BITS, Points, Tree
+from .pruning import Lists, empty_lists, list_all, prune, safety_margin
 
 # Sums are kept per chunk and added in order. Chunks depend on the data alone, so the
 # bits of the result do not depend on the threads.
@@ -40,13 +35,9 @@ _MAX_PARTIAL_SUMS = 1 << 23
 _WORK_PER_CALL = 1 << 31
 # Less work than this is over before a second thread has woken.
 _MIN_THREADED_WORK = 1 << 23
-# A centre is pruned only if it loses by more than rounding could explain: this many
-# units in the last place for each term of a distance.
-_SAFETY_ULPS = 16
 # With fewer points to a cluster, a block meets so many centres that summing point by
 # point beats summing centre by centre across the lanes.
 _SMALL_CLUSTER = 128
-_WORD_BITS = 64  # centres whose fates are gathered in one integer
 # Scanning this many centres costs a block less than pruning them would.
 _FEW_CANDIDATES = 4
 
@@ -67,15 +58,6 @@ class _Output(NamedTuple):
     distances: np.ndarray
     sums: np.ndarray
     sse: np.ndarray
-
-
-class _Lists(NamedTuple):
-    """For each level of the tree, the centres that survive in the current box, ascending."""
-
-    candidates: np.ndarray  # (levels, features, length): their coordinates
-    ids: np.ndarray  # (levels, length)
-    counts: np.ndarray
-    to_middle: np.ndarray  # scratch: their squared distances from a box's middle
 
 
 def assign(
@@ -132,12 +114,12 @@ class Search:
         self._arguments = (
             points.tree,
             self.centers,
-            _margin(dtype, n_features),
+            safety_margin(dtype, n_features),
             unrolled(n_features),
             len(points) < _SMALL_CLUSTER * n_centers,
             _Output(self._labels, self._distances, self.chunk_sums, self.chunk_sse),
         )
-        self._idle_lists: list[_Lists] = []
+        self._idle_lists: list[Lists] = []
 
     def run(self) -> None:
         """Assign the points to `centers` as they now stand."""
@@ -156,21 +138,9 @@ class Search:
         try:
             lists = self._idle_lists.pop()
         except IndexError:
-            n_lists, dtype = len(self._points.level_starts), self._points.dtype
-            length = len(self.centers) + GROUP
-            lists = _Lists(
-                np.zeros((n_lists, self._points.n_features, length), dtype),
-                np.empty((n_lists, length), np.int32),
-                np.empty(n_lists, np.intp),
-                np.empty(length, dtype),
-            )
+            lists = empty_lists(len(self._points.level_starts), self.centers)
         _assign(first, last, *self._arguments, lists)
         self._idle_lists.append(lists)
-
-
-@cache
-def _margin(dtype: np.dtype, n_features: int) -> np.floating:
-    return dtype.type(_SAFETY_ULPS * (n_features + 2) * np.finfo(dtype).eps)
 
 
 @kernel
@@ -183,12 +153,12 @@ def _assign(
     unroll: tuple[int, ...],
     by_point: bool,
     out: _Output,
-    lists: _Lists,
+    lists: Lists,
 ) -> None:
     """Assign some chunks of blocks. `lists` is scratch space."""
     n_blocks, n_chunks, top = len(tree.blocks), len(out.sse), len(lists.counts) - 1
     chunk_size = out.sums.shape[1] * out.sums.shape[2]
-    _list_all(centers, lists)
+    list_all(centers, lists)
     for chunk in range(first_chunk, last_chunk):
         first_block, own_sums, error = (
             chunk * n_blocks // n_chunks,
@@ -205,7 +175,7 @@ def _assign(
             while level > 1 or (level == 1 and peek(lists.counts, 1) > _FEW_CANDIDATES):
                 level -= 1
                 box = peek(tree.level_starts, level) + (block >> (level * FAN_OUT_BITS))
-                _prune(tree.boxes, box, level, lists, margin, unroll)
+                prune(tree.boxes, box, level, lists, margin, unroll)
 
             nearest, best = _scan(tree.blocks, block, level, lists, unroll)
             store(out.labels, block * BLOCK, nearest)
@@ -222,32 +192,8 @@ def _assign(
 
 
 @subroutine
-def _list_all(centers: np.ndarray, lists: _Lists) -> None:
-    """Put every centre in the top list."""
-    n_centers, n_features = centers.shape
-    top, stride = len(lists.counts) - 1, lists.ids.shape[1]
-    for center in range(n_centers):
-        poke(lists.ids, top * stride + center, center)
-        for feature in range(n_features):
-            coordinate = peek(centers, center * n_features + feature)
-            poke(
-                lists.candidates,
-                (top * n_features + feature) * stride + center,
-                coordinate,
-            )
-    poke(lists.counts, top, n_centers)
-    _pad(lists.candidates, top * n_features * stride + n_centers)
-
-
-@subroutine
-def _pad(candidates: np.ndarray, end: int) -> None:
-    """Fill out a list's last group with centres that are infinitely far away."""
-    store(candidates, end, filled(load_group(candidates, end), np.inf))
-
-
-@subroutine
 def _scan(
-    blocks: np.ndarray, block: int, level: int, lists: _Lists, unroll: tuple[int, ...]
+    blocks: np.ndarray, block: int, level: int, lists: Lists, unroll: tuple[int, ...]
 ) -> tuple[Any, Any]:
     """Return vectors of each point's nearest centre in a list, and its squared distance."""
     n_features, stride = len(unroll) or blocks.shape[1], lists.ids.shape[1]
@@ -289,7 +235,7 @@ def _sum_by_center(
     block: int,
     nearest: Any,
     level: int,
-    lists: _Lists,
+    lists: Lists,
     sums: np.ndarray,
     own_sums: int,
     unroll: tuple[int, ...],
@@ -310,74 +256,3 @@ def _sum_by_center(
                 moment = total(share * load_block(tree.blocks, start + feature * BLOCK))
                 poke(sums, row + feature, peek(sums, row + feature) + moment)
             poke(sums, row + n_features, peek(sums, row + n_features) + total(share))
-
-
-@subroutine
-def _prune(
-    boxes: np.ndarray,
-    box: int,
-    level: int,
-    lists: _Lists,
-    margin: float,
-    unroll: tuple[int, ...],
-) -> None:
-    """List at `level` the centres of the level above that may be nearest within `box`.
-
-    With `a` the centre nearest the box's middle `m`, and `h` its half-widths, `z` loses
-    everywhere in the box if |z - m|^2 - |a - m|^2 > 2 sum(h |z - a|).
-    """
-    candidates, ids, counts, to_middle = lists
-    n_features = len(unroll) or boxes.shape[2]
-    stride = ids.shape[1]
-    source, target = (level + 1) * n_features * stride, level * n_features * stride
-    middle, half = box * 2 * n_features, (box * 2 + 1) * n_features
-    count = peek(counts, level + 1)
-
-    # Find `a`, the anchor.
-    closest = filled(load_group(candidates, source), np.inf)
-    zero = filled(closest, 0)
-    anchors = zero
-    for slot in range(0, count, GROUP):
-        distance = zero
-        for feature in range(n_features):
-            coordinates = load_group(candidates, source + feature * stride + slot)
-            step = coordinates - peek(boxes, middle + feature)
-            distance = distance + step * step
-        store(to_middle, slot, distance)
-        anchors = select(distance < closest, slot, anchors)
-        closest = minimum(distance, closest)
-    least = lowest(closest)
-    lane = trailing_zeros(bits(closest == least))
-    store(ids, level * stride, anchors)
-    anchor = source + peek(ids, level * stride + lane) + lane
-
-    # Test every centre against it, and copy the survivors down.
-    limit = filled(closest, least)
-    for feature in range(n_features):
-        limit = limit + margin * peek(boxes, half + feature) * peek(
-            boxes, half + feature
-        )
-    kept = survivors = 0
-    for slot in range(0, count, GROUP):
-        slack = zero
-        for feature in range(n_features):
-            coordinates = load_group(candidates, source + feature * stride + slot)
-            step = coordinates - peek(candidates, anchor + feature * stride)
-            slack = slack + maximum(step, zero - step) * peek(boxes, half + feature)
-        distance = load_group(to_middle, slot)
-        # Padding gives infinity minus infinity here, which fails the comparison.
-        in_group = bits(distance - distance * margin - (slack + slack) <= limit)
-        survivors |= in_group << slot % _WORD_BITS
-        # The end of the loop below is mispredicted, so it runs only once for each word.
-        if slot + GROUP < count and (slot + GROUP) % _WORD_BITS:
-            continue
-        while survivors:
-            survivor = (slot & -_WORD_BITS) + trailing_zeros(survivors)
-            survivors &= survivors - 1
-            poke(ids, level * stride + kept, peek(ids, (level + 1) * stride + survivor))
-            for feature in range(n_features):
-                coordinate = peek(candidates, source + feature * stride + survivor)
-                poke(candidates, target + feature * stride + kept, coordinate)
-            kept += 1
-    poke(counts, level, kept)
-    _pad(candidates, target + kept)

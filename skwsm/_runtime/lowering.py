@@ -176,7 +176,9 @@ def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
         value = args[2]
         stored = ir.VectorType(context.get_data_type(array.dtype), vector.lanes)
         if isinstance(array.dtype, types.Integer):
-            value = builder.fptosi(value, stored)
+            value = builder.fptosi(value, ir.VectorType(_INT32, vector.lanes))
+            narrower = array.dtype.bitwidth < _INT32.width
+            value = (builder.trunc if narrower else builder.sext)(value, stored)
         elif array.dtype.bitwidth < vector.dtype.bitwidth:
             value = builder.fptrunc(value, stored)
         elif array.dtype.bitwidth > vector.dtype.bitwidth:

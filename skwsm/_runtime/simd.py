@@ -31,7 +31,7 @@ LIST_LENGTH = 16  # entries that a dither chooses among
 load_block = Operation("load", BLOCK)
 load_group = Operation("load", GROUP)
 load_list = Operation("load", LIST_LENGTH)
-# (array, offset, vector): write into floats or signed integers, converting
+# (array, offset, vector): write into floats, or through int32 into integers
 store = Operation("store")
 # (vector, vector or scalar), lane by lane
 minimum = Operation("minimum")

@@ -12,8 +12,8 @@ from oracles import brute_nearest, squared_distances
 
 from skwsm import ColorHistogram, quantize, quantize_indexed
 from skwsm._color import placed
-from skwsm._color.mapping import table
 from skwsm._histogram.histogram import Histogram
+from skwsm._kmeans import cube
 from skwsm.metrics import mse
 
 seeds = st.integers(0, 2**32 - 1)
@@ -99,25 +99,42 @@ def test_8_bit_values_as_floats_do_as_well_and_map_exactly(photo, dtype, alpha):
         assert_array_equal(indices.ravel(), brute_nearest(rows, palette.astype(float)))
 
 
-@given(seeds, st.sampled_from([1, 2, 256, 300]), st.sampled_from([3, 256]))
-def test_a_palette_met_again_maps_exactly_ties_included(seed, n_entries, span):
+@given(seeds, st.sampled_from([1, 2, 9, 256]), st.sampled_from([3, 20, 256]))
+def test_the_cube_maps_exactly_ties_included(seed, n_entries, span):
     rng = np.random.default_rng(seed)
-    palette = rng.integers(span, size=(n_entries, 3)) + (256 - span)
-    frames = rng.integers(max(256 - 2 * span, 0), 256, (3, 20, 30, 3), np.uint8)
-    for frame in *frames, frames[1]:
-        found = quantize_indexed(frame, palette=palette).indices
-        assert_array_equal(found.ravel(), brute_nearest(frame.reshape(-1, 3), palette))
+    palette = rng.integers(span, size=(n_entries, 3)) + rng.integers(257 - span)
+    corners = np.vstack([palette[:3], rng.integers(256, size=(5, 3))]) & ~7
+    cell = np.indices((8, 8, 8)).reshape(3, -1).T
+    pixels = rng.permutation((corners[:, None] + cell).reshape(-1, 3)).astype(np.uint8)
+    assert_array_equal(
+        cube.nearest_in_cube(pixels, palette, 1), brute_nearest(pixels, palette)
+    )
 
 
-def test_tables_serve_threads_and_keep_spaces_apart(photo, monkeypatch):
-    monkeypatch.setattr(table, "_PIXELS_AT_ONCE", 5000)
-    monkeypatch.setattr(table, "STRIP", 999)
-    spaces, palette = ["srgb", "oklab"], photo[77, :99]
+@pytest.mark.parametrize("n_entries", [5, 256, 300])
+def test_a_given_palette_maps_exactly_in_any_strips_and_threads(
+    photo, n_entries, monkeypatch
+):
+    monkeypatch.setattr(cube, "_STRIP", 999)
+    monkeypatch.setattr(cube, "_MIN_PIXELS_TO_KEEP", 100_000)  # reached half way
+    monkeypatch.setattr(cube, "_PIXELS_PER_THREAD", 5000)
+    palette = photo.reshape(-1, 3)[::50][:n_entries]
+    images = np.tile(photo, (2, 2, 1)), photo[:9, :9]
 
-    def index(space):
-        return quantize_indexed(photo, palette=palette, color_space=space).indices
+    def index(image):
+        return quantize_indexed(image, palette=palette).indices
 
-    first = [index(space) for space in spaces]
     with ThreadPoolExecutor(4) as pool:
-        assert_array_equal(list(pool.map(index, 8 * spaces)), 8 * first)
-    assert (first[0] != first[1]).any()
+        for image, found in zip(4 * images, pool.map(index, 4 * images), strict=True):
+            assert_array_equal(
+                found.ravel(), brute_nearest(image.reshape(-1, 3), palette)
+            )
+
+
+@pytest.mark.parametrize("n_channels", [1, 2, 3])
+def test_few_pixels_are_listed_as_the_bitmap_lists_them(photo, n_channels):
+    rows = photo.reshape(-1, 3)[:, :n_channels]
+    few, many = Histogram(rows[:5000]), Histogram(np.tile(rows[:5000], (9, 1)))
+    assert_array_equal(few.rows, many.rows)
+    assert_array_equal(few.keys, many.keys)
+    assert_array_equal(few.ranks(), many.ranks(0, 5000))

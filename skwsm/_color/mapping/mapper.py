@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._histogram.histogram import Histogram
+from ..._kmeans.cube import nearest_in_cube
+from ..._runtime.threads import count_threads
 from ..channels import with_channels, working_channels
 from ..counting import tabulate_colors
 from ..options import Options
@@ -13,7 +15,6 @@ from ..rows import pixel_rows
 from ..scale import scale_of
 from .dither import dither
 from .neighbours import Neighbours
-from .table import table_for
 
 
 class Mapper:
@@ -52,16 +53,23 @@ class Mapper:
         `corner` is the row and column at which they begin, if part of a larger image.
         """
         rows, shape = pixel_rows(pixels, self._options), pixels.shape[:-1]
-        table = None
-        if rows.dtype == np.uint8 and rows.shape[1] == 3 and not self.dithers:
-            settings = self._options.color_space, self._scale, self.palette.shape
-            table = table_for((*settings, self.palette.tobytes()))
-        if table is None:
-            histogram = tabulate_colors(rows, None, self._options)
-            return self.paint(histogram, self.match(histogram.rows), shape, corner)
-        indices = np.empty(len(rows), self.dtype)
-        table.fill(rows, indices, lambda colors: self.match(colors).labels)
-        return indices.reshape(shape)
+        if self._takes_cube(rows):
+            n_threads = count_threads(self._options.n_jobs)
+            indices = nearest_in_cube(rows, with_channels(self.palette, 3), n_threads)
+            if indices is not None:
+                return indices.reshape(shape)
+        histogram = tabulate_colors(rows, None, self._options)
+        return self.paint(histogram, self.match(histogram.rows), shape, corner)
+
+    def _takes_cube(self, rows: np.ndarray) -> bool:
+        """Tell whether the job is plain distance between 8-bit RGB colours."""
+        return (
+            rows.dtype == self.dtype == np.uint8
+            and rows.shape[1] == 3
+            and self._options.color_space == "srgb"
+            and not self.dithers
+            and bool(self._scale.is_opaque(self.palette).all())
+        )
 
     def match(self, colors: np.ndarray) -> Match:
         """Find the nearest entry of each of these distinct colours."""
