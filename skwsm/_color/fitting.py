@@ -15,7 +15,7 @@ from .._seeding.taper import taper
 from .channels import with_channels
 from .options import Options
 from .placed import ColorsByOpacity, PlacedColors, entries_in_use
-from .soft_fitting import Layers
+from .soft_fitting import Layers, care_for
 
 FitCenters = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
 
@@ -41,9 +41,7 @@ _MIN_SWAP_CELLS = 8192
 _STEPS_AFTER_SWAPS = 20
 # With transparency, every preset takes this many more over-relaxed steps on all the colours.
 _CUT_OUT_STEPS = {"fast": 4, "balanced": 2, "best": 2}
-# Soft colours get more swap rounds where those are cheap: rounds times cells is below this.
-_SOFT_SWAP_BUDGET = 1 << 15
-_MAX_SOFT_SWAPS = 6
+_MAX_SOFT_SWAPS = 6  # more rounds, on soft colours
 _MAX_REFILLS = 100  # rounds of moving unused entries; a few nearly always do
 
 
@@ -145,7 +143,8 @@ def _soft_palettes(
     fit_centers: FitCenters | None,
 ) -> list[np.ndarray]:
     """Return the palettes to choose among, for colours of which some are partly clear."""
-    layers, cells = Layers(data), Layers(data, n_colors)
+    care = care_for(data, n_colors >= _MIN_TAPERED_COLORS and options.effort != "best")
+    layers, cells = Layers(data), Layers(data, care.cells_per_color * n_colors)
     anchors, n_fixed = data.space.coordinates(fixed), len(fixed)
     if fit_centers is not None:
         centers = _estimated(layers.together(), n_colors, anchors, fit_centers)
@@ -153,7 +152,7 @@ def _soft_palettes(
     else:
         points = cells.together()
         starts = _starts(points, n_colors, anchors, options, data.n_threads)
-        n_swaps = min(_SOFT_SWAP_BUDGET // len(points), _MAX_SOFT_SWAPS)
+        n_swaps = min(care.swap_budget // len(points), _MAX_SOFT_SWAPS)
         if options.effort != "fast" and n_swaps and not cells.is_sparse(n_colors):
             starts = [
                 (swap_search(points, c, n_swaps, data.n_threads, n_fixed), e)
@@ -161,7 +160,10 @@ def _soft_palettes(
             ]
     return [
         layers.finish(
-            cells.pinned_palette(centers, fixed), n_fixed, effort.max_iter, effort.tol
+            cells.pinned_palette(centers, fixed, care),
+            n_fixed,
+            effort.max_iter,
+            effort.tol,
         )
         for centers, effort in starts
     ]

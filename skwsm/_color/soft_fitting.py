@@ -4,6 +4,8 @@ Opaque pixels may take opaque entries only, so some entries are pinned at full o
 Which ones is settled on coarse cells, and a few steps on all the colours follow.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._histogram.histogram import Histogram
@@ -14,25 +16,43 @@ from .._seeding.coarsen import coarsen
 from .._seeding.relaxation import RELAXATION
 from .placed import ColorsByOpacity
 
-# An entry is pinned when opaque pixels are more than this share of its weight.
-# Each share is tried, and the palette with the least error is kept.
-_OPAQUE_SHARES = (0.0, 0.3, 0.7)
+
+class Care(NamedTuple):
+    """How much work goes into settling soft colours."""
+
+    cells_per_color: int  # in each layer
+    swap_budget: int  # rounds times cells
+    # An entry is pinned when opaque pixels are more than this share of its weight.
+    # Each share is tried, and the palette with the least error is kept.
+    opaque_shares: tuple[float, ...]
+    settling_steps: int
+
+
+_THOROUGH = Care(48, 1 << 15, (0.0, 0.3, 0.7), 6)
+# With many colours to many entries, no one choice matters, and the time would show.
+_BRISK = Care(24, 0, (0.3,), 4)
+_MIN_BRISK_COLORS = 1 << 16
 _TRIAL_STEPS = 3
-_SETTLING_STEPS = 6
+_MAX_CHEAP_STEPS = 6
 _STEP_BUDGET = 1 << 18  # steps on all the colours, times their number
 _SPARSE_COLORS = 16  # to an entry
-_CELLS_PER_COLOR = 48
 _MIN_CELLS = 4096
+
+
+def care_for(data: ColorsByOpacity, many_entries: bool) -> Care:
+    """Return the care that these colours repay."""
+    is_large = many_entries and len(data.colors) >= _MIN_BRISK_COLORS
+    return _BRISK if is_large else _THOROUGH
 
 
 class Layers:
     """The opaque colours, if any, and the soft ones, as points or as coarse cells."""
 
-    def __init__(self, data: ColorsByOpacity, n_colors: int | None = None) -> None:
+    def __init__(self, data: ColorsByOpacity, n_cells: int | None = None) -> None:
         self._data, self._space = data, data.space
         self._points = [part.points for part in (data.soft, data.opaque) if part]
-        if n_colors:
-            n_cells = max(_CELLS_PER_COLOR * n_colors, _MIN_CELLS)
+        if n_cells:
+            n_cells = max(n_cells, _MIN_CELLS)
             self._points = [coarsen(points, n_cells) for points in self._points]
 
     def __len__(self) -> int:
@@ -55,7 +75,9 @@ class Layers:
         )
         return Points(both.rows, both.weights, soft.dtype, both.keys)
 
-    def pinned_palette(self, centers: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+    def pinned_palette(
+        self, centers: np.ndarray, fixed: np.ndarray, care: Care
+    ) -> np.ndarray:
         """Round free centres to entries, with the choice of opaque ones that does best."""
         palette = np.concatenate([fixed, self._space.colors(centers[len(fixed) :])])
         if len(self._points) == 1:
@@ -67,26 +89,28 @@ class Layers:
         soft_weights, weights = (
             assign(p, centers).sums[:, -1] * p.weight_unit for p in (soft, lifted)
         )
-        trials: dict[bytes, tuple[np.ndarray, float]] = {}
-        for share in _OPAQUE_SHARES:
+        trials: dict[bytes, np.ndarray] = {}
+        for share in care.opaque_shares:
             pinned = weights > share * (weights + soft_weights)
             pinned[: len(fixed)] = False
             if not pinned.any() and not self._space.scale.is_opaque(fixed).any():
                 pinned[len(fixed) + weights[len(fixed) :].argmax()] = True
-            if pinned.tobytes() not in trials:
-                trial = palette.copy()
-                trial[pinned, -1] = self._space.scale.top
-                trials[pinned.tobytes()] = self.settle(trial, len(fixed), _TRIAL_STEPS)
-        best = min(trials.values(), key=lambda trial: trial[1])[0]
-        return self.settle(
-            best, len(fixed), _SETTLING_STEPS, n_relaxed=_SETTLING_STEPS - 1
-        )[0]
+            trials[pinned.tobytes()] = palette.copy()
+            trials[pinned.tobytes()][pinned, -1] = self._space.scale.top
+        best, *others = trials.values()
+        if len(care.opaque_shares) > 1:
+            settled = [
+                self.settle(t, len(fixed), _TRIAL_STEPS) for t in (best, *others)
+            ]
+            best = min(settled, key=lambda trial: trial[1])[0]
+        n_steps = care.settling_steps
+        return self.settle(best, len(fixed), n_steps, n_relaxed=n_steps - 1)[0]
 
     def finish(
         self, palette: np.ndarray, n_fixed: int, max_iter: int, tol: float
     ) -> np.ndarray:
         """Take over-relaxed steps and then exact ones, more of both if they are cheap."""
-        n_cheap = min(_STEP_BUDGET // len(self), _SETTLING_STEPS)
+        n_cheap = min(_STEP_BUDGET // len(self), _MAX_CHEAP_STEPS)
         n_relaxed = max(n_cheap, 1)
         return self.settle(
             palette,

@@ -21,8 +21,6 @@ STRIP = 1 << 18  # pixels whose keys stay in the cache between passes
 # Each thread fills a bitmap of its own, which pays only with this many pixels.
 _PIXELS_PER_THREAD = 1 << 19
 _MAX_MARKING_THREADS = 4
-# Most of a bitmap is empty, and is skipped this many words at a time.
-_WORDS_PER_LINE = 4
 # Marks are listed in batches, and the excess overwritten, to save mispredicted branches.
 _MARKS_PER_BATCH = 8
 # Neighbours often mark the same word and so wait for each other; far-apart runs take turns.
@@ -47,11 +45,10 @@ class Bitmap:
         pixel_keys: np.ndarray | None = None,
     ) -> None:
         self._pixels, self._encode, n_pixels = frozen(pixels), encode, len(pixels)
-        n_lines = -(-n_keys // (64 * _WORDS_PER_LINE))
         bitmaps = []
 
         def mark(start: int, stop: int) -> None:
-            bitmap = np.zeros(n_lines * _WORDS_PER_LINE, np.int64)
+            bitmap = np.zeros(-(-n_keys // 64), np.int64)
             for first in range(start, stop, STRIP):
                 last = min(first + STRIP, stop)
                 out = None if pixel_keys is None else pixel_keys[first:last]
@@ -66,7 +63,8 @@ class Bitmap:
         self._marks_before = np.empty(len(self._bitmap), np.int32)
         room = n_pixels if n_pixels <= _MAX_UNCOUNTED else _count_marks(self._bitmap)
         keys = np.empty(room + _MARKS_PER_BATCH, np.uint32)
-        self.keys = keys[: _list_marks(self._bitmap, self._marks_before, keys)]
+        words = np.empty(len(self._bitmap), np.int32)
+        self.keys = keys[: _list_marks(self._bitmap, words, self._marks_before, keys)]
 
     def encode(
         self, start: int, stop: int, out: np.ndarray | None = None
@@ -101,26 +99,28 @@ def _count_marks(bitmap: np.ndarray) -> int:
 
 
 @kernel
-def _list_marks(bitmap: np.ndarray, marks_before: np.ndarray, keys: np.ndarray) -> int:
+def _list_marks(
+    bitmap: np.ndarray, words: np.ndarray, marks_before: np.ndarray, keys: np.ndarray
+) -> int:
     """List and count the marked keys; fill in `marks_before` where a word has marks."""
+    # Most words are empty; the others are picked out without a branch.
+    n_words = 0
+    for word in range(len(bitmap)):
+        poke(words, n_words, word)
+        n_words += peek(bitmap, word) != 0
     rank = 0
-    for line in range(0, len(bitmap), _WORDS_PER_LINE):
-        marks = 0
-        for offset in range(_WORDS_PER_LINE):
-            marks |= peek(bitmap, line + offset)
-        if not marks:
-            continue
-        for word in range(line, line + _WORDS_PER_LINE):
-            poke(marks_before, word, rank)
-            marks = peek(bitmap, word)
-            place, rank = rank, rank + count_ones(marks)
-            while True:
-                for _ in range(_MARKS_PER_BATCH):
-                    poke(keys, place, word << 6 | trailing_zeros(marks))
-                    marks &= marks - 1
-                    place += 1
-                if place >= rank:
-                    break
+    for number in range(n_words):
+        word = peek(words, number)
+        poke(marks_before, word, rank)
+        marks = peek(bitmap, word)
+        place, rank = rank, rank + count_ones(marks)
+        while True:
+            for _ in range(_MARKS_PER_BATCH):
+                poke(keys, place, word << 6 | trailing_zeros(marks))
+                marks &= marks - 1
+                place += 1
+            if place >= rank:
+                break
     return rank
 
 

@@ -4,7 +4,20 @@ import numpy as np
 
 from .._kmeans.points import Points
 from .._runtime.kernels import frozen, kernel, subroutine
-from .._runtime.simd import BLOCK, leading_zeros, load_block, peek, poke, select, total
+from .._runtime.simd import (
+    BLOCK,
+    GROUP,
+    filled,
+    highest,
+    leading_zeros,
+    load_block,
+    load_group,
+    maximum,
+    peek,
+    poke,
+    select,
+    total,
+)
 
 # With more features, a cell of the curve is too wide for its mean to stand for it.
 _MAX_FEATURES = 4
@@ -41,8 +54,9 @@ def coarsen(points: Points, n_cells: int) -> Points:
         np.empty(len(points.blocks) + 1),
         *bounds,
         np.empty((2 * n_cells, 2)),
-        np.empty(2 * n_cells),
+        np.zeros(2 * n_cells + GROUP),
         np.empty(n_cells, np.int32),
+        np.empty((n_cells, 3), np.int64),
     )
     bounds[0, n_found] = len(points)
     starts = np.sort(bounds[0, : n_found + 1])
@@ -68,18 +82,39 @@ def _likely_error(
 
 
 @subroutine
-def _split_place(keys: np.ndarray, start: int, stop: int) -> int:
-    """Return where the highest varying key bit turns on, or the middle if none varies."""
-    shift = _varying_bits(keys, start, stop) - 1
-    if shift < 0:
-        return (start + stop) // 2
-    boundary = peek(keys, stop - 1) >> shift << shift
-    length = stop - start
-    while length > 1:
-        half = length >> 1
-        start += half * (peek(keys, start + half) < boundary)
-        length -= half
-    return start + 1
+def _find_middles(
+    keys: np.ndarray,
+    starts: np.ndarray,
+    stops: np.ndarray,
+    chosen: np.ndarray,
+    n_chosen: int,
+    searches: np.ndarray,
+) -> None:
+    """Find, in each chosen cell, the last place before its highest varying key bit turns on.
+
+    A search is a place, a length and a key. All take a step in turn, so that none waits
+    for its own last load. If no bit varies, the cell is cut in the middle.
+    """
+    longest = 0
+    for search in range(n_chosen):
+        cell = peek(chosen, search)
+        start, stop = np.intp(peek(starts, cell)), np.intp(peek(stops, cell))
+        shift = _varying_bits(keys, start, stop) - 1
+        poke(searches, 3 * search, start if shift >= 0 else (start + stop) // 2 - 1)
+        poke(searches, 3 * search + 1, stop - start if shift >= 0 else 0)
+        poke(
+            searches,
+            3 * search + 2,
+            peek(keys, stop - 1) >> (shift & 31) << (shift & 31),
+        )
+        longest |= stop - start - 1
+    for _ in range(64 - leading_zeros(longest)):
+        for search in range(0, 3 * n_chosen, 3):
+            start, length = peek(searches, search), peek(searches, search + 1)
+            half = length >> 1
+            is_before = peek(keys, start + half) < peek(searches, search + 2)
+            poke(searches, search, start + half * is_before)
+            poke(searches, search + 1, length - half)
 
 
 @kernel
@@ -95,6 +130,7 @@ def _find_cells(
     ends: np.ndarray,
     errors: np.ndarray,
     chosen: np.ndarray,
+    searches: np.ndarray,
 ) -> int:
     """Halve cells, worst first, and return their number; `starts` is left unsorted.
 
@@ -108,18 +144,20 @@ def _find_cells(
     errors[0] = weight
     n_cells = 1
     while n_cells < n_wanted:
-        worst = 0.0
-        for cell in range(n_cells):
-            worst = max(worst, peek(errors, cell))
+        largest = filled(load_group(errors, 0), 0)
+        for cell in range(0, n_cells, GROUP):
+            largest = maximum(load_group(errors, cell), largest)
+        worst = highest(largest)
         # Listed without a branch, which would be mispredicted for every third cell.
         n_chosen = 0
         for cell in range(n_cells):
             poke(chosen, n_chosen, cell)
             n_chosen += peek(errors, cell) >= worst * _ROUND_FACTOR
+        _find_middles(keys, starts, stops, chosen, n_chosen, searches)
         for place in range(n_chosen):
             cell, new = peek(chosen, place), n_cells + place
             start, stop = np.intp(peek(starts, cell)), np.intp(peek(stops, cell))
-            middle = _split_place(keys, start, stop)
+            middle = peek(searches, 3 * place) + 1
             earlier = load_block(lanes, 0) < middle % BLOCK
             in_block = select(earlier, load_block(weights, middle // BLOCK * BLOCK), 0)
             low, high = peek(ends, 2 * cell), peek(ends, 2 * cell + 1)
