@@ -12,13 +12,13 @@ from .._checks.arguments import check_choice, check_integer, check_n_jobs, check
 
 EFFORTS = ("fast", "balanced", "best")
 COLOR_SPACES = ("srgb", "oklab", "lab")
-DITHERS = ("floyd-steinberg", "ordered")
+DITHERS = ("floyd-steinberg", "ordered", "blue-noise")
+DITHER_OPTIONS = ("dither", "dither_strength", "dither_linear")
 MAX_COLORS = 4096
 # The options that still apply once the palette is settled.
 _MAPPING_OPTIONS = (
     "color_space",
-    "dither",
-    "dither_strength",
+    *DITHER_OPTIONS,
     "n_jobs",
     "alpha",
     "data_range",
@@ -90,12 +90,17 @@ class Options:
     alpha: bool | None = None
     data_range: float | None = None
     background: str | float | Sequence[float] | None = None
+    dither_linear: bool = False
 
     def __post_init__(self) -> None:
         check_choice("effort", self.effort, EFFORTS)
         check_choice("color_space", self.color_space, COLOR_SPACES)
         check_choice("dither", self.dither, (None, *DITHERS))
         check_range("dither_strength", self.dither_strength, 0, 1)
+        if not isinstance(self.dither_linear, bool | np.bool_):
+            raise TypeError(
+                f"dither_linear must be True or False, not {self.dither_linear!r}."
+            )
         if self.max_num_iter is not None:
             check_integer("max_num_iter", self.max_num_iter, 1)
         for name in ("tol", "target_psnr"):

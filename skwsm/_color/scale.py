@@ -65,6 +65,17 @@ def scale_of(colors: np.ndarray, options: Options) -> Scale:
     return Scale(top, colors.shape[-1] > 4 or (not_alpha and has_alpha(colors)))
 
 
+def white_of(colors: np.ndarray, scale: Scale) -> float:
+    """Return the value of white; or the colours' own extent, if they are on another scale."""
+    tones = scale.tones(colors).astype(np.float64)
+    if (
+        colors.dtype == np.uint8
+        or _FEWER_BITS_SHARE < tones.max() / scale.top <= 1 + OVERSHOOT
+    ):
+        return scale.top
+    return float(np.ptp(tones, axis=0).max()) or scale.top
+
+
 def doubt_scale(colors: np.ndarray, options: Options) -> None:
     """Warn if the result depends on the value of white, and the colours belie it."""
     scale = scale_of(colors, options)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._histogram.histogram import looked_up
 from .._kmeans.points import working_dtype
 from .._runtime.kernels import frozen, kernel
 from .._runtime.simd import peek, poke
@@ -34,6 +35,7 @@ _TO_LAB = np.array([[0, 1.16, 0], [5, -5, 0], [0, 2, -2]])
 # Both spaces mix, take a cube root and mix again. Below the knee (a value of the root),
 # CIELAB follows the root's tangent; Oklab's knee only keeps zero from being divided by.
 _RECIPES = {"oklab": (_TO_CONES, 1e-6, _TO_OKLAB), "lab": (_TO_XYZ, 6 / 29, _TO_LAB)}
+LINEAR_SLOPE = 12.92  # of stored values against light, near black
 _HALLEY_STEPS = 3
 # Oklab is too steep below black to follow. Values there count as black, but for this
 # share, which keeps distinct colours distinct.
@@ -41,17 +43,27 @@ _BELOW_BLACK_SHARE = 1e-6
 _BRIGHTEST = 1e50  # times white; much more would overflow on the way
 
 
-def _to_linear(values: np.ndarray) -> np.ndarray:
+def mixing_near_grey(name: str) -> np.ndarray:
+    """Return the matrix that a space comes to near grey, scaled to leave greys their length."""
+    if name not in _RECIPES:
+        return np.eye(3)
+    first, _, second = _RECIPES[name]
+    mixing = (second[:, :, None] * first).sum(axis=1)
+    return mixing * 3**0.5 / mixing[0].sum()
+
+
+def to_linear(values: np.ndarray) -> np.ndarray:
+    """Return the light that sRGB values stand for, with white at 1."""
     curved = ((np.maximum(values, 0) + 0.055) / 1.055) ** 2.4
-    return np.where(values <= 0.04045, values / 12.92, curved)
+    return np.where(values <= 0.04045, values / LINEAR_SLOPE, curved)
 
 
 def _from_linear(values: np.ndarray) -> np.ndarray:
     curved = 1.055 * np.maximum(values, 0) ** (1 / 2.4) - 0.055
-    return np.where(values <= 0.0031308, values * 12.92, curved)
+    return np.where(values <= 0.0031308, values * LINEAR_SLOPE, curved)
 
 
-_LINEAR_8_BIT = _to_linear(np.arange(256) / 255).astype(np.float32)
+_LINEAR_8_BIT = to_linear(np.arange(256) / 255).astype(np.float32)
 
 
 class Space:
@@ -149,7 +161,7 @@ class Space:
         first, knee, second = self._recipe
         below_black = None
         if self._dtype == np.uint8 and self._top == 255:
-            values = _LINEAR_8_BIT.astype(self.dtype).take(tones)
+            values = looked_up(_LINEAR_8_BIT.astype(self.dtype), tones)
         else:
             values = tones.astype(np.float64, order="C") / self._top
             if self._name == "oklab" and values.min(initial=0) < 0:
@@ -159,7 +171,7 @@ class Space:
                     f"The colours are far beyond white, which is {self._top:g}; "
                     "pass its true value as data_range, or use color_space='srgb'."
                 )
-            values = _to_linear(values)
+            values = to_linear(values)
         if self._n_tones == 1:
             values = values.repeat(3, axis=1)
         black = second.sum(axis=1) * 2 * knee / 3

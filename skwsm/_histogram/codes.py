@@ -5,7 +5,7 @@ import numpy as np
 from .._runtime.kernels import frozen, kernel
 from .._runtime.simd import peek, poke
 from .bitmap import MAX_CHANNELS
-from .histogram import Histogram
+from .histogram import Histogram, looked_up
 
 _LEVELS = np.arange(256)
 # Rows tried first, so that other data is turned away without a full pass.
@@ -34,7 +34,7 @@ def tabulate(
             codes = _as_codes(X, values, X.dtype.type(scale))
             if codes is not None:
                 histogram = Histogram(codes, weights, n_threads, rgba=rgba)
-                histogram.rows = values.take(histogram.rows)
+                histogram.rows = looked_up(values, histogram.rows)
                 return histogram
     return Histogram(
         X, weights, n_threads, rgba=rgba and X.dtype == np.uint8 and opaque == 255

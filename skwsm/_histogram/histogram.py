@@ -154,6 +154,13 @@ class Histogram:
         return result
 
 
+def looked_up(table: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Return `table[places]` for places known to be valid, without widening them first."""
+    found = np.empty(places.shape, table.dtype)
+    _take(frozen(table), frozen(places).ravel(), found.ravel())
+    return found
+
+
 def _by_sorting(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return what the bitmap would: the distinct colours, their keys, and each row's rank."""
     channels, ranks = (0,) * rows.shape[1], np.empty(len(rows), np.int32)

@@ -107,6 +107,8 @@ _define_operator(operator.mul, ir.IRBuilder.fmul)
 _define_operator(operator.truediv, ir.IRBuilder.fdiv)
 _define_operator(operator.lt, lambda b, x, y: b.fcmp_ordered("<", x, y), compares=True)
 _define_operator(operator.le, lambda b, x, y: b.fcmp_ordered("<=", x, y), compares=True)
+_define_operator(operator.gt, lambda b, x, y: b.fcmp_ordered(">", x, y), compares=True)
+_define_operator(operator.ge, lambda b, x, y: b.fcmp_ordered(">=", x, y), compares=True)
 _define_operator(operator.eq, lambda b, x, y: b.fcmp_ordered("==", x, y), compares=True)
 
 
@@ -121,16 +123,18 @@ def _lanewise(emit: Callable[..., Any]) -> Any:
     return apply
 
 
+def _reduced(builder: Any, value: Any, emit: Callable[..., Any]) -> Any:
+    while (lanes := value.type.count) > 1:
+        low = _shuffle(builder, value, range(lanes // 2))
+        value = emit(builder, low, _shuffle(builder, value, range(lanes // 2, lanes)))
+    return builder.extract_element(value, _INT32(0))
+
+
 def _reduction(emit: Callable[..., Any]) -> Any:
     @intrinsic
     def reduce(typing: Any, vector: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            value, lanes = args[0], vector.lanes
-            while lanes > 1:
-                low = _shuffle(builder, value, range(lanes // 2))
-                high = _shuffle(builder, value, range(lanes // 2, lanes))
-                value, lanes = emit(builder, low, high), lanes // 2
-            return builder.extract_element(value, _INT32(0))
+            return _reduced(builder, args[0], emit)
 
         return vector.dtype(vector), lower
 
@@ -153,6 +157,37 @@ def square_root(typing: Any, vector: Any) -> Any:
         return builder.call(builder.module.declare_intrinsic(name, fnty=kind), args)
 
     return vector(vector), lower
+
+
+@intrinsic
+def lane(typing: Any, vector: Any, number: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(*args)
+
+    return vector.dtype(vector, types.intp), lower
+
+
+@intrinsic
+def with_lane(typing: Any, vector: Any, number: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.insert_element(args[0], args[2], args[1])
+
+    return vector(vector, types.intp, vector.dtype), lower
+
+
+@intrinsic
+def lowest_lane(typing: Any, vector: Any) -> Any:
+    def least(builder: Any, left: Any, right: Any) -> Any:
+        return builder.select(builder.icmp_unsigned("<", left, right), left, right)
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # A float's bits sort as it does, and its last ones make way for the lane's number.
+        words, lanes = ir.VectorType(_INT32, vector.lanes), vector.lanes
+        kept = builder.and_(builder.bitcast(args[0], words), words([-lanes] * lanes))
+        found = _reduced(builder, builder.or_(kept, words(list(range(lanes)))), least)
+        return builder.zext(builder.and_(found, _INT32(lanes - 1)), _INT64)
+
+    return (types.int64(vector), lower) if vector.dtype == types.float32 else None
 
 
 def load(lanes: int) -> Any:

@@ -25,11 +25,13 @@ class Operation:
 
 BLOCK = 32  # points that share one list of candidate centres
 GROUP = 8  # centres tested at once
+QUAD = 4  # a colour's channels, padded
 LIST_LENGTH = 16  # entries that a dither chooses among
 
 # (array, offset): a vector of floats
 load_block = Operation("load", BLOCK)
 load_group = Operation("load", GROUP)
+load_quad = Operation("load", QUAD)
 load_list = Operation("load", LIST_LENGTH)
 # (array, offset, vector): write into floats, or through int32 into integers
 store = Operation("store")
@@ -40,6 +42,12 @@ maximum = Operation("maximum")
 filled = Operation("filled")
 # (vector): correctly rounded, lane by lane
 square_root = Operation("square_root")
+# (vector, number): the value in that lane
+lane = Operation("lane")
+# (vector, number, value): the vector with that lane replaced
+with_lane = Operation("with_lane")
+# (vector of float32, none negative): the lane of the lowest, to within the last few bits
+lowest_lane = Operation("lowest_lane")
 # (vector): one number from all the lanes
 total = Operation("total")
 lowest = Operation("lowest")

@@ -1,22 +1,30 @@
 """Floyd-Steinberg error diffusion, a band of rows at a time.
 
 Each row of a band runs two pixels behind the row above, so a step takes one pixel from
-every row and none of them waits for another. Bands run in alternate directions.
+every row and none of them waits for another.
+
+A pixel nearly always finds its entry in its list, and its error is cut to the list's
+reach. But a colour may need more than that to get to a far entry. So where the picture is
+flat, or the colour is far beyond the reach, error may grow, and every entry is tried.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._runtime.kernels import kernel, subroutine
+from ..._runtime.kernels import frozen, kernel, subroutine
 from ..._runtime.simd import (
     GROUP,
     LIST_LENGTH,
+    QUAD,
     bits,
     filled,
+    lane,
     load_group,
     load_list,
-    lowest,
+    load_quad,
+    lowest_lane,
     maximum,
     minimum,
     peek,
@@ -25,36 +33,60 @@ from ..._runtime.simd import (
     select,
     square_root,
     store,
+    total,
     trailing_zeros,
+    with_lane,
 )
-from .neighbours import CHANNELS, EntryLists, Neighbours, Shades
+from .dither_space import WHITE
+from .far_entries import Everything, everything_of, has_entry_ahead, nearest_of_all
+from .looks import Looks
+from .neighbours import Neighbours, Shades
 
 BAND = GROUP
 _LAG = 2
-# Passing on a little less than all the error lets tiny errors die out, not build to speckle.
-_CARRIED_SHARE = 15 / 16
-# Carried error is capped at this multiple of the pixel's own error, so that a flat area
-# close to an entry gets no sparse dots of a far one, and one on an entry stays flat.
-_MAX_GROWTH = 6
-# Error does not cross a step larger than this share of the distance from black to white.
-_EDGE = 0.2
+# The shares of error that come from behind, from above and ahead, and from above. The usual
+# sixteenth from above and behind comes from behind instead, which keeps tones 7% closer.
+_SHARES = 8 / 16, 3 / 16, 5 / 16
+# Some error is dropped at each pixel, so that in a dense palette it dies out and does not
+# build to speckle: a share where entries are up to some levels apart, and much less beyond.
+# More is dropped when looks are the aim, but where the picture is flat, only a level or so.
+_DROPPING, _PERCEPTUAL_DROPPING = (1 / 16, 32), (0.18, 64)
+_MAX_DROPPED = 1.5
+_FLAT_STEP = 0.5  # levels between neighbours
+_FAR_REACHES = 2  # a colour this far from its entry cannot do with its list
+_MISSES_IN_REACH = 3  # its error, if futile, may still be this many times its own
+_MAX_ERROR = 8 * WHITE
 
-# The last four steps are kept, each as planes of colours, then of errors, by channel.
+# The last few steps are kept, each as planes of colours, then of errors, by axis.
 # A plane's first value is from the row above the band; the band's own rows follow.
 _KEPT_STEPS = 4
 _PLANE = BAND + 1
-_ERRORS = CHANNELS * _PLANE
+_ERRORS = QUAD * _PLANE
 _STEP = 2 * _ERRORS
 _LOOKAHEAD = 4  # steps by which a pixel's colour is fetched early
+
+
+class _Lists(NamedTuple):
+    """`Neighbours`, laid out for the scan."""
+
+    centers: np.ndarray
+    ids: np.ndarray
+    anchors: np.ndarray  # by list: its first entry
+    limits: np.ndarray  # by list: the share of error dropped, and the squared reach
+    most_dropped: np.ndarray  # by axis
+    strength: np.float32
 
 
 class _Wave(NamedTuple):
     """The state of the pixels in hand, one from each row of the band."""
 
     steps: np.ndarray
-    limits: np.ndarray  # each row's reach, then its nearest entry by channel
-    choices: np.ndarray  # each row's list, and then its place in the lists
-    last_row: np.ndarray  # colours and errors of the row above the band
+    owns: np.ndarray  # each row's list
+    limits: np.ndarray  # planes of its two limits, then of its first entry by axis
+    uncut: np.ndarray  # planes of the error that came to it, by axis
+    wanted: np.ndarray  # where it wants its entry, in the space that picks them
+    entries: np.ndarray  # the entry that it takes
+    last_row: np.ndarray  # errors of the row above the band
 
 
 # Where the pixels in hand are: their place in the wave's steps; the first row of the band
@@ -64,37 +96,52 @@ _Front = tuple[int, int, int, int, int]
 
 
 class Diffusion:
-    """Dithers one frame, strip by strip; every strip but the last holds whole bands."""
+    """Dithers frames whose pixels are given as ranks among the `shades`."""
 
     def __init__(
-        self, near: Neighbours, shades: Shades, strength: float, width: int
+        self, near: Neighbours, shades: Shades, looks: Looks, strength: float
     ) -> None:
-        self._arguments = (
-            shades,
-            near.lists,
-            (0,) * max(near.n_channels, 3),
-            np.float32(strength * _CARRIED_SHARE),
-            _Wave(
-                np.empty(_KEPT_STEPS * _STEP, np.float32),
-                np.zeros((1 + CHANNELS) * BAND, np.float32),
-                np.empty(BAND, np.intp),
-                np.zeros((width, 2 * CHANNELS), np.float32),
-            ),
+        lists, axes = _laid_out(near, looks, strength), (0,) * near.space.n_axes
+        self._arguments = shades, looks, lists, everything_of(near), axes
+
+    def begin(self, width: int) -> Callable[[np.ndarray, int, np.ndarray], None]:
+        """Return what dithers one frame's strips in turn; all but the last hold whole bands."""
+        wave = _Wave(
+            np.empty(_KEPT_STEPS * _STEP, np.float32),
+            np.empty(BAND, np.intp),
+            np.zeros((2 + QUAD, BAND), np.float32),
+            np.zeros((QUAD, BAND), np.float32),
+            np.empty((BAND, QUAD), np.float32),
+            np.empty(BAND, np.intp),
+            np.zeros((width, QUAD), np.float32),
+        )
+        return lambda ranks, _, indices: _diffuse(
+            ranks, *self._arguments, wave, indices
         )
 
-    def fill(self, indices: np.ndarray, ranks: np.ndarray, top: int) -> None:
-        """Write the indices of the strip that begins at row `top`."""
-        _diffuse(ranks, top // BAND, *self._arguments, indices)
+
+def _laid_out(near: Neighbours, looks: Looks, strength: float) -> _Lists:
+    centers = near.space.centers
+    gaps = np.maximum(np.resize(near.gaps, len(near.ids)), near.reach / 2)
+    share, dense_gap = _PERCEPTUAL_DROPPING if len(looks.colors) else _DROPPING
+    dropped = share * np.minimum(dense_gap / gaps, 1) ** 3
+    limits = np.column_stack([dropped, near.reach**2]).astype(np.float32)
+    limits[: near.n_entries] = 0
+    most_dropped = (_MAX_DROPPED * near.space.levels).astype(np.float32)
+    arrays = map(
+        frozen, (centers, near.ids, centers[near.ids[:, 0]], limits, most_dropped)
+    )
+    return _Lists._make([*arrays, np.float32(strength)])
 
 
 @kernel
 def _diffuse(
     ranks: np.ndarray,
-    first_band: int,
     shades: Shades,
-    lists: EntryLists,
-    channels: tuple[int, ...],
-    carried: float,
+    looks: Looks,
+    lists: _Lists,
+    everything: Everything,
+    axes: tuple[int, ...],
     wave: _Wave,
     indices: np.ndarray,
 ) -> None:
@@ -102,140 +149,198 @@ def _diffuse(
     height, width = ranks.shape
     steps, last_row = wave.steps, wave.last_row
     for top in range(0, height, BAND):
-        backwards = (first_band + top // BAND) % 2
-        edge, ahead = backwards * (width - 1), 1 - 2 * backwards
         for place in range(len(steps)):
             poke(steps, place, 0)
         for step in range(-_LAG, width + _LAG * (BAND - 1)):
             now = step % _KEPT_STEPS * _STEP
             first_row = max(0, (step - width) // _LAG + 1)
             stop_row = min(step // _LAG + 1, BAND, height - top)
-            corner, down = top * width + edge + ahead * step, width - ahead * _LAG
-            front = now, first_row, stop_row, corner, down
+            front = now, first_row, stop_row, top * width + step, width - _LAG
 
-            above = (edge + ahead * min(step + _LAG, width - 1)) * 2 * CHANNELS
-            for plane in range(2 * CHANNELS):
-                value = peek(last_row, above + plane) if step + _LAG < width else 0
-                poke(steps, now + plane * _PLANE, value)
-            _gather(ranks, front, ahead, shades, lists, channels, wave)
-            _receive(steps, step, wave.limits, carried, channels)
-            # Two loops, as the processor overlaps more rows of a short one.
-            _choose(front, lists.table, channels, wave)
-            _show(front, lists, channels, wave, indices)
+            _gather(ranks, front, shades, looks, lists, axes, wave)
+            inside = (1 << max(stop_row, first_row)) - (1 << first_row)
+            far_rows = _receive(step, lists, axes, wave) & inside
+            for axis in range(len(axes)):
+                above = peek(last_row, min(step + _LAG, width - 1) * QUAD + axis)
+                poke(
+                    steps,
+                    now + _ERRORS + axis * _PLANE,
+                    above if step + _LAG < width else 0,
+                )
+            _want(front, looks, axes, wave)
+            _choose(front, lists.ids, looks, axes, wave)
+            while far_rows:
+                _choose_of_all(
+                    now, trailing_zeros(far_rows), lists, everything, axes, wave
+                )
+                far_rows &= far_rows - 1
+            _show(front, lists.centers, axes, wave, indices)
 
-            if stop_row == BAND:
-                column = edge + ahead * (step - _LAG * (BAND - 1))
-                for plane in range(2 * CHANNELS):
-                    value = peek(steps, now + plane * _PLANE + BAND)
-                    poke(last_row, column * 2 * CHANNELS + plane, value)
+            for axis in range(len(axes) if stop_row == BAND else 0):
+                error = peek(steps, now + _ERRORS + axis * _PLANE + BAND)
+                poke(last_row, (step - _LAG * (BAND - 1)) * QUAD + axis, error)
 
 
 @subroutine
 def _gather(
     ranks: np.ndarray,
     front: _Front,
-    ahead: int,
     shades: Shades,
-    lists: EntryLists,
-    channels: tuple[int, ...],
+    looks: Looks,
+    lists: _Lists,
+    axes: tuple[int, ...],
     wave: _Wave,
 ) -> None:
-    """Fetch each pixel's colour, and its list's nearest entry and reach."""
+    """Fetch each pixel's colour, and its list's limits and first entry."""
     now, first_row, stop_row, corner, down = front
     for row in range(first_row, stop_row):
         pixel = corner + row * down
-        coming = peek(ranks, min(max(pixel + ahead * _LOOKAHEAD, 0), ranks.size - 1))
-        prefetch(shades.colors, coming * CHANNELS)
+        coming = peek(ranks, min(pixel + _LOOKAHEAD, ranks.size - 1))
+        prefetch(shades.positions, coming * QUAD)
         prefetch(shades.lists, coming)
         rank = peek(ranks, pixel)
         own = peek(shades.lists, rank)
-        for channel in range(len(channels)):
-            value = peek(shades.colors, rank * CHANNELS + channel)
-            poke(wave.steps, now + channel * _PLANE + 1 + row, value)
-            entry = peek(lists.table, (own * CHANNELS + channel) * LIST_LENGTH)
-            poke(wave.limits, (1 + channel) * BAND + row, entry)
-        poke(wave.limits, row, peek(lists.reach, own))
-        poke(wave.choices, row, own)
+        if len(looks.colors):
+            prefetch(looks.colors, coming * QUAD)
+            store(wave.wanted, row * QUAD, load_quad(looks.colors, rank * QUAD))
+        for axis in range(len(axes)):
+            poke(
+                wave.steps,
+                now + axis * _PLANE + 1 + row,
+                peek(shades.positions, rank * QUAD + axis),
+            )
+            entry = peek(lists.anchors, own * QUAD + axis)
+            poke(wave.limits, (2 + axis) * BAND + row, entry)
+        for limit in range(2):
+            poke(wave.limits, limit * BAND + row, peek(lists.limits, 2 * own + limit))
+        poke(wave.owns, row, own)
 
 
 @subroutine
-def _receive(
-    steps: np.ndarray,
-    step: int,
-    limits: np.ndarray,
-    carried: float,
-    channels: tuple[int, ...],
-) -> None:
-    """Write, in the planes of errors, each pixel's colour plus the error it receives."""
-    now = step % _KEPT_STEPS * _STEP + 1
+def _receive(step: int, lists: _Lists, axes: tuple[int, ...], wave: _Wave) -> int:
+    """Write, in the planes of errors, the error that each pixel takes, cut to its reach.
+
+    Returns a bit for each row that may need more.
+    """
+    steps, now = wave.steps, step % _KEPT_STEPS * _STEP + 1
     behind = (step - 1) % _KEPT_STEPS * _STEP + 1
-    above_ahead = behind - 1
     above = (step - 2) % _KEPT_STEPS * _STEP
-    above_behind = (step - 3) % _KEPT_STEPS * _STEP
-    from_behind = _share(steps, now, behind, carried * 7 / 16, channels)
-    from_above_ahead = _share(steps, now, above_ahead, carried * 3 / 16, channels)
-    from_above = _share(steps, now, above, carried * 5 / 16, channels)
-    from_above_behind = _share(steps, now, above_behind, carried / 16, channels)
-    size = own_size = filled(from_behind, 0)
-    for channel in range(len(channels)):
-        plane = _ERRORS + channel * _PLANE
+    dropped, reach = load_group(wave.limits, 0), load_group(wave.limits, BAND)
+    size = own_size = step_size = filled(reach, 0)
+    for axis in range(len(axes)):
+        color = load_group(steps, now + axis * _PLANE)
+        miss = color - load_group(wave.limits, (2 + axis) * BAND)
+        jump = color - load_group(steps, behind + axis * _PLANE)
+        own_size, step_size = own_size + miss * miss, step_size + jump * jump
+    is_flat = step_size < _FLAT_STEP**2
+    for axis in range(len(axes)):
+        plane = _ERRORS + axis * _PLANE
         error = (
-            load_group(steps, above_behind + plane) * from_above_behind
-            + load_group(steps, above + plane) * from_above
-            + load_group(steps, above_ahead + plane) * from_above_ahead
-            + load_group(steps, behind + plane) * from_behind
+            load_group(steps, above + plane) * _SHARES[2]
+            + load_group(steps, behind - 1 + plane) * _SHARES[1]
+            + load_group(steps, behind + plane) * _SHARES[0]
         )
-        store(steps, now + plane, error)
+        most = select(is_flat, peek(lists.most_dropped, axis), filled(error, np.inf))
+        error = (
+            error - maximum(minimum(error * dropped, most), most * -1)
+        ) * lists.strength
+        store(wave.uncut, axis * BAND, error)
         size = size + error * error
-        color = load_group(steps, now + channel * _PLANE)
-        miss = color - load_group(limits, (1 + channel) * BAND)
-        own_size = own_size + miss * miss
-    cap = minimum(own_size * _MAX_GROWTH**2, load_group(limits, 0))
-    scale = square_root(minimum(cap / maximum(size, 1e-30), 1))
-    for channel in range(len(channels)):
-        place = now + channel * _PLANE
-        error = load_group(steps, place + _ERRORS) * scale
-        store(steps, place + _ERRORS, load_group(steps, place) + error)
+    scale = minimum(square_root(reach / maximum(size, 1e-30)), 1)
+    for axis in range(len(axes)):
+        store(
+            steps,
+            now + _ERRORS + axis * _PLANE,
+            load_group(wave.uncut, axis * BAND) * scale,
+        )
+    return (
+        bits(size > reach)
+        & bits(reach > 0)
+        & (bits(is_flat) | bits(own_size > reach * _FAR_REACHES**2))
+    )
 
 
 @subroutine
-def _share(
-    steps: np.ndarray, now: int, source: int, share: float, channels: tuple[int, ...]
-) -> object:
-    """Return `share` for each row, or zero where an edge parts it from `source`."""
-    size = filled(load_group(steps, 0), 0)
-    for channel in range(len(channels)):
-        plane = channel * _PLANE
-        jump = load_group(steps, source + plane) - load_group(steps, now + plane)
-        size = size + jump * jump
-    return select(size < _EDGE**2, filled(size, share), 0)
+def _want(front: _Front, looks: Looks, axes: tuple[int, ...], wave: _Wave) -> None:
+    """Add each pixel's error to its colour, and to its place in any perceptual space."""
+    now, first_row, stop_row, _, _ = front
+    for row in range(first_row, stop_row if len(looks.colors) else 0):
+        wanted, own = load_quad(wave.wanted, row * QUAD), peek(wave.owns, row)
+        for axis in range(len(axes)):
+            error = peek(wave.steps, now + _ERRORS + axis * _PLANE + 1 + row)
+            wanted = (
+                wanted + load_quad(looks.slopes, (own * QUAD + axis) * QUAD) * error
+            )
+        store(wave.wanted, row * QUAD, wanted)
+    for axis in range(len(axes)):
+        place = now + 1 + axis * _PLANE
+        store(
+            wave.steps,
+            place + _ERRORS,
+            load_group(wave.steps, place) + load_group(wave.steps, place + _ERRORS),
+        )
 
 
 @subroutine
 def _choose(
-    front: _Front, table: np.ndarray, channels: tuple[int, ...], wave: _Wave
+    front: _Front, ids: np.ndarray, looks: Looks, axes: tuple[int, ...], wave: _Wave
 ) -> None:
-    """Find, in each pixel's list, the entry nearest to its colour plus its error."""
+    """Find, in each pixel's list, the entry nearest to what it wants."""
     now, first_row, stop_row, _, _ = front
     for row in range(first_row, stop_row):
-        own, wanted = peek(wave.choices, row), now + _ERRORS + 1 + row
-        offset = load_list(table, own * CHANNELS * LIST_LENGTH) - peek(
-            wave.steps, wanted
-        )
-        distance = offset * offset
-        for channel in range(1, len(channels)):
-            options = load_list(table, (own * CHANNELS + channel) * LIST_LENGTH)
-            offset = options - peek(wave.steps, wanted + channel * _PLANE)
-            distance = distance + offset * offset
-        slot = trailing_zeros(bits(distance == lowest(distance))) % LIST_LENGTH
-        poke(wave.choices, row, own * LIST_LENGTH + slot)
+        own = peek(wave.owns, row)
+        distance = filled(load_list(looks.table, 0), 0)
+        for axis in range(len(axes)):
+            wanted = (
+                peek(wave.wanted, row * QUAD + axis)
+                if len(looks.colors)
+                else peek(wave.steps, now + _ERRORS + axis * _PLANE + 1 + row)
+            )
+            offset = load_list(looks.table, (own * QUAD + axis) * LIST_LENGTH) - wanted
+            distance = distance + offset * offset if axis else offset * offset
+        poke(wave.entries, row, peek(ids, own * LIST_LENGTH + lowest_lane(distance)))
+
+
+@subroutine
+def _choose_of_all(
+    now: int,
+    row: int,
+    lists: _Lists,
+    everything: Everything,
+    axes: tuple[int, ...],
+    wave: _Wave,
+) -> None:
+    """Choose again among all entries, with the whole error unless it is futile."""
+    own, color = peek(wave.owns, row), _of_row(wave.steps, now + 1 + row, _PLANE, axes)
+    error = _of_row(wave.uncut, row, BAND, axes)
+    miss = color - _of_row(wave.limits, 2 * BAND + row, BAND, axes)
+    size, reach = np.sqrt(total(error * error)), peek(wave.limits, BAND + row)
+    if has_entry_ahead(color, error, own, everything, axes):
+        cap = _MAX_ERROR
+    elif total(miss * miss) > reach * _FAR_REACHES**2:
+        cap = np.sqrt(total(miss * miss)) * _MISSES_IN_REACH
+    else:
+        return
+    wanted = color + error * min(cap / size, 1)
+    poke(wave.entries, row, nearest_of_all(wanted, own, everything, axes))
+    for axis in range(len(axes)):
+        poke(wave.steps, now + _ERRORS + axis * _PLANE + 1 + row, lane(wanted, axis))
+
+
+@subroutine
+def _of_row(planes: np.ndarray, start: int, stride: int, axes: tuple[int, ...]) -> Any:
+    """Return one row's values, from a plane for each axis, as a vector."""
+    values = filled(load_quad(planes, 0), 0)
+    for axis in range(len(axes)):
+        values = with_lane(values, axis, peek(planes, start + axis * stride))
+    return values
 
 
 @subroutine
 def _show(
     front: _Front,
-    lists: EntryLists,
-    channels: tuple[int, ...],
+    centers: np.ndarray,
+    axes: tuple[int, ...],
     wave: _Wave,
     indices: np.ndarray,
 ) -> None:
@@ -243,14 +348,13 @@ def _show(
     now, first_row, stop_row, corner, down = front
     steps, errors = wave.steps, now + _ERRORS + 1
     for row in range(first_row, stop_row):
-        entry = peek(lists.ids, peek(wave.choices, row))
+        entry = peek(wave.entries, row)
         poke(indices, corner + row * down, entry)
-        for channel in range(len(channels)):
-            place = errors + channel * _PLANE + row
-            shown = peek(lists.centers, entry * CHANNELS + channel)
-            poke(steps, place, peek(steps, place) - shown)
+        for axis in range(len(axes)):
+            place = errors + axis * _PLANE + row
+            poke(steps, place, peek(steps, place) - peek(centers, entry * QUAD + axis))
     # Rows that are outside the image pass nothing on.
     for row in range(BAND if stop_row - first_row < BAND else 0):
         if not first_row <= row < stop_row:
-            for channel in range(len(channels)):
-                poke(steps, errors + channel * _PLANE + row, 0)
+            for axis in range(len(axes)):
+                poke(steps, errors + axis * _PLANE + row, 0)

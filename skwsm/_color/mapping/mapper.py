@@ -9,7 +9,7 @@ from ..._kmeans.cube import nearest_in_cube
 from ..._runtime.threads import count_threads
 from ..channels import with_channels, working_channels
 from ..counting import tabulate_colors
-from ..options import Options
+from ..options import DITHER_OPTIONS, Options, changed_options
 from ..placed import Distinct, Match, place_colors
 from ..rows import pixel_rows
 from ..scale import scale_of
@@ -29,16 +29,17 @@ class Mapper:
 
     def __init__(self, palette: np.ndarray, options: Options) -> None:
         # `Options` cannot refuse this, as Pillow adds its dither later.
-        if options.dither is None and options.dither_strength != 1:
-            raise ValueError(
-                "dither_strength has no effect without dither; choose a dither too."
-            )
+        for name in DITHER_OPTIONS[1:] if options.dither is None else ():
+            if name in changed_options(options):
+                raise ValueError(
+                    f"{name} has no effect without dither; choose a dither too."
+                )
         self.palette = palette
         self.dtype = np.uint8 if len(palette) <= 256 else np.uint16
         self._options = replace(options, weights=None, mask=None, palette=None)
         self._scale = scale_of(palette, options)
         self._dither = options.dither if options.dither_strength else None
-        self._neighbours: dict[int, Neighbours] = {}  # by channel count
+        self._neighbours: Neighbours | None = None
 
     @property
     def dithers(self) -> bool:
@@ -90,20 +91,9 @@ class Mapper:
         """Return the indices of a histogram's pixels, given the match of its colours."""
         if self._dither is None:
             return histogram.spread(match.labels.astype(self.dtype)).reshape(shape)
-        n_channels = match.placed.colors.shape[1]
-        if n_channels not in self._neighbours:
-            entries = with_channels(self.palette, n_channels, self._scale)
-            self._neighbours[n_channels] = Neighbours(match.placed.space, entries)
+        if self._neighbours is None:
+            self._neighbours = Neighbours(self.palette, self._scale, self._options)
         indices = np.empty(shape, self.dtype)
         frames = indices.reshape(-1, *(1, 1, *shape)[-2:])
-        near = self._neighbours[n_channels]
-        dither(
-            self._dither,
-            self._options.dither_strength,
-            histogram,
-            match,
-            near,
-            frames,
-            corner,
-        )
+        dither(self._options, histogram, match, self._neighbours, frames, corner)
         return indices

@@ -1,4 +1,4 @@
-"""What a dither chooses among: the entries closest to each colour's own nearest entry.
+"""What a dither chooses among first: the entries closest to each colour's own entry.
 
 This is sort-means' sorted list of neighbouring centres, cut to one vector.
 """
@@ -8,106 +8,115 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.kernels import frozen, kernel
-from ..._runtime.simd import LIST_LENGTH, peek, poke
+from ..._runtime.simd import LIST_LENGTH, QUAD, load_quad, peek, store
+from ..._runtime.threads import count_threads
+from ..options import MAX_COLORS, Options
 from ..placed import ColorsByOpacity, Match
-from ..spaces import Space
+from ..scale import Scale
+from .dither_space import TOLERANCE, DitherSpace
 
-CHANNELS = 4  # colours are padded to one short vector
-# Carried error is capped at the distance to this neighbour, so it cannot run away.
+# A colour is calm, and simply takes its entry, within `TOLERANCE` of it in every channel;
+# but in a dense palette only within this share of the way to the next, or ramps would band.
+_CALM_SHARE = 1 / 8
 _REACH_NEIGHBOUR = 6
 _ENTRIES_AT_ONCE = 256
 
 
 class Shades(NamedTuple):
-    """Distinct colours on the scale of some `Neighbours`, and the list of each."""
+    """Distinct colours in a `DitherSpace`, and the list of each."""
 
-    colors: np.ndarray  # (n_colors, CHANNELS)
+    positions: np.ndarray
     lists: np.ndarray
 
 
-class EntryLists(NamedTuple):
-    """A palette, and lists of the entries near each of its entries."""
-
-    centers: np.ndarray  # (n_entries, CHANNELS)
-    ids: np.ndarray  # (n_lists, LIST_LENGTH): each list's entries, nearest first
-    table: np.ndarray  # (n_lists, CHANNELS, LIST_LENGTH): their coordinates
-    reach: np.ndarray  # the largest squared error that a colour of each list may carry
-
-
 class Neighbours:
-    """A palette's `lists`, on a scale where black to white is 1."""
+    """A palette's lists, in runs of one for each entry.
 
-    def __init__(self, space: Space, palette: np.ndarray) -> None:
-        self.n_channels = palette.shape[1]
-        if self.n_channels > CHANNELS:
-            raise ValueError(
-                f"dither needs at most {CHANNELS} channels; leave it out for this image."
-            )
-        centers = space.coordinates(palette)
-        self._origin = centers[0].astype(space.dtype)
-        # Floats and wide integers may fill far more, or less, than their nominal range.
-        self._unit = space.black_to_white
-        if palette.dtype != np.uint8:
-            extent = np.ptp(centers.astype(np.float64), axis=0)
-            self._unit = float(np.linalg.norm(extent)) or self._unit
-        centers, opaque = self._padded(centers), space.scale.is_opaque(palette)
-        ids, reach = _closest(centers, np.arange(len(palette)))
-        if opaque.any() and not opaque.all():
-            # Opaque pixels get a second set of lists, of opaque entries only.
-            more_ids, more_reach = _closest(centers, np.flatnonzero(opaque))
-            ids, reach = (
-                np.concatenate([ids, more_ids]),
-                np.concatenate([reach, more_reach]),
-            )
-        table = centers[ids].transpose(0, 2, 1)
-        self.lists = EntryLists(*map(frozen, (centers, ids, table, reach)))
+    The first run, for calm colours, lists each entry alone. Each of `sets` then has a run.
 
-    def shades(self, match: Match) -> Shades:
-        """Bring matched colours to this scale."""
-        lists, n_entries = match.labels, len(self.lists.centers)
-        if (
-            isinstance(match.placed, ColorsByOpacity)
-            and len(self.lists.ids) > n_entries
-        ):
-            lists = (lists + n_entries * match.placed.is_opaque).astype(np.int32)
-        return Shades(self._padded(match.placed.coordinates), lists)
+    Attributes
+    ----------
+    sets : list of ndarray
+        The entries that a colour may take: all of them, then any that opaque ones keep to.
+    ids : ndarray of shape (n_lists, LIST_LENGTH)
+        Each list's entries, nearest first; a short list repeats its last.
+    reach : ndarray of shape (n_lists,)
+        How far each list's nearer entries lie, which tells how dense the palette is there.
+    usual_reach : float
+    gaps : ndarray of shape (n_entries,)
+        Each entry's distance from the next, in the channel where that is largest.
+    """
 
-    def _padded(self, coordinates: np.ndarray) -> np.ndarray:
-        padded = np.empty((len(coordinates), CHANNELS), np.float32)
-        _rescale(
-            frozen(coordinates),
-            self._origin,
-            self._origin.dtype.type(self._unit),
-            padded,
+    def __init__(self, palette: np.ndarray, scale: Scale, options: Options) -> None:
+        # A perceptual space says how to bring colours into a small gamut. Among many entries
+        # it would only make a mix careless of hue.
+        weighs = options.dither == "floyd-steinberg" or len(palette) <= LIST_LENGTH
+        space_name = options.color_space if weighs else "srgb"
+        self.palette = palette
+        self.space, self.n_entries = (
+            DitherSpace(
+                palette,
+                scale,
+                space_name,
+                options.dither_linear,
+                count_threads(options.n_jobs),
+            ),
+            len(palette),
         )
-        return padded
+        every, opaque = (
+            np.arange(len(palette), dtype=np.int32),
+            scale.is_opaque(palette),
+        )
+        self.sets = (
+            [every, every[opaque]] if opaque.any() and not opaque.all() else [every]
+        )
+        closest = [_closest(self.space.centers, allowed) for allowed in self.sets]
+        self.ids = np.concatenate([every[:, None].repeat(LIST_LENGTH, 1), *closest])
+        stored = self.space.stored
+        gaps = np.abs(stored.T.take(closest[0], axis=1) - stored.T[..., None]).max(
+            axis=0
+        )
+        self.gaps = np.where(gaps > 0, gaps, np.inf).min(axis=1)
+        farther = self.space.centers[self.ids[:, _REACH_NEIGHBOUR]]
+        self.reach = np.sqrt(
+            ((farther - self.space.centers[self.ids[:, 0]]) ** 2).sum(axis=1)
+        )
+        self.usual_reach = np.sort(self.reach[-len(palette) :])[len(palette) // 2]
+
+    def lists_of(self, match: Match) -> np.ndarray:
+        """Return the list of each matched colour."""
+        radii = np.minimum(_CALM_SHARE * self.gaps, TOLERANCE)
+        runs = (~self.space.are_calm(match.placed.colors, match.labels, radii)).view(
+            np.uint8
+        )
+        if len(self.sets) > 1 and isinstance(match.placed, ColorsByOpacity):
+            runs = runs << match.placed.is_opaque
+        return match.labels + runs * np.int32(self.n_entries)
+
+    def shades(self, colors: np.ndarray, lists: np.ndarray) -> Shades:
+        """Place colours whose lists are known; a calm one goes on its entry, and has no error."""
+        positions = self.space.place(colors)
+        _settle_calm(lists, frozen(self.space.centers), positions)
+        return Shades(positions, lists)
 
 
 @kernel
-def _rescale(
-    coordinates: np.ndarray, origin: np.ndarray, unit: float, padded: np.ndarray
-) -> None:
-    for row in range(len(padded)):
-        for channel in range(CHANNELS):
-            poke(padded, row * CHANNELS + channel, 0)
-        for channel in range(len(origin)):
-            offset = peek(coordinates, row * len(origin) + channel) - peek(
-                origin, channel
+def _settle_calm(lists: np.ndarray, centers: np.ndarray, positions: np.ndarray) -> None:
+    for color in range(len(lists)):
+        if peek(lists, color) < len(centers):
+            store(
+                positions, color * QUAD, load_quad(centers, peek(lists, color) * QUAD)
             )
-            poke(padded, row * CHANNELS + channel, offset / unit)
 
 
-def _closest(centers: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each entry's closest allowed entries, nearest first, and its squared reach."""
+def _closest(centers: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """Return each entry's closest allowed entries, nearest first."""
     ids = np.empty((len(centers), LIST_LENGTH), np.int32)
-    reach = np.empty(len(centers), np.float32)
     slots = np.minimum(np.arange(LIST_LENGTH), len(allowed) - 1)
     for start in range(0, len(centers), _ENTRIES_AT_ONCE):
         part = slice(start, start + _ENTRIES_AT_ONCE)
         distances = sum((axis[part, None] - axis[allowed]) ** 2 for axis in centers.T)
-        # A distance's bits sort as it does, and a plain sort is the quickest.
-        packed = np.asarray(distances).view(np.int32).astype(np.int64) << 32 | allowed
-        packed = np.sort(packed, axis=1)[:, slots]
-        ids[part] = packed & 0xFFFFFFFF
-        reach[part].view(np.int32)[:] = packed[:, _REACH_NEIGHBOUR] >> 32
-    return ids, reach
+        # A distance's bits sort as it does, and its last ones can make way for an index.
+        packed = np.asarray(distances).view(np.int32) & -MAX_COLORS | allowed
+        ids[part] = np.sort(packed, axis=1)[:, slots] % MAX_COLORS
+    return ids

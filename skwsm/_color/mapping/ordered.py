@@ -1,101 +1,92 @@
-"""Ordered dithering: each colour mixes its nearest entry with one partner, by a pattern."""
+"""Dithering by a map of thresholds, which picks one entry from each colour's mix."""
 
 import numpy as np
 
-from ..._runtime.kernels import kernel
-from ..._runtime.simd import (
-    LIST_LENGTH,
-    bits,
-    filled,
-    load_list,
-    lowest,
-    maximum,
-    minimum,
-    peek,
-    poke,
-    select,
-    trailing_zeros,
-)
-from .neighbours import CHANNELS, Neighbours, Shades
+from ..._histogram.histogram import looked_up
+from ..._runtime.kernels import frozen, kernel
+from ..._runtime.simd import QUAD, peek, poke
+from .neighbours import Neighbours
+from .thresholds import SIDE
 
-# How much the grain of a pair counts against its better mean.
-_GRAIN_COST = 0.1
-_BAYER_BITS = 3
-_SIDE = 1 << _BAYER_BITS
+# Where entries are this many levels apart, 8-bit colours share a mix in cells of 2, then 4.
+_CELL_GAPS = 6, 14
 
 
-class Pattern:
-    """Dithers strips of an image whose first pixel lies at `corner` of the pattern."""
-
-    def __init__(
-        self,
-        near: Neighbours,
-        shades: Shades,
-        labels: np.ndarray,
-        strength: float,
-        corner: tuple[int, int],
-    ) -> None:
-        self._pairs = np.column_stack([labels, labels])
-        self._shares = np.empty(len(labels), np.float32)
-        _find_partners(
-            *shades, near.lists.ids, near.lists.table, self._pairs, self._shares
-        )
-        self._shares *= strength
-        self._thresholds = np.roll(_bayer(), (-corner[0], -corner[1]), axis=(0, 1))
-
-    def fill(self, indices: np.ndarray, ranks: np.ndarray, top: int) -> None:
-        """Write the indices of the strip that begins at row `top`."""
-        _choose(ranks, top, self._thresholds, self._pairs, self._shares, indices)
-
-
-def _bayer() -> np.ndarray:
-    ranks = np.zeros((1, 1))
-    for _ in range(_BAYER_BITS):
-        ranks = np.block([[4 * ranks, 4 * ranks + 2], [4 * ranks + 3, 4 * ranks + 1]])
-    return ((ranks + 0.5) / ranks.size).astype(np.float32)
+def in_cells(
+    colors: np.ndarray, lists: np.ndarray, near: Neighbours
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return fewer colours to stand for these, their lists, and the one for each of these."""
+    if colors.dtype != np.uint8 or colors.shape[1] < 3:
+        return colors, lists, np.arange(len(colors), dtype=np.int32)
+    low_bits = np.resize((1 << np.digitize(near.gaps, _CELL_GAPS)) - 1, len(near.ids))
+    middles = np.empty(colors.shape, np.float64)
+    own_lists, cells = np.empty((2, len(colors)), np.int32)
+    n_cells = _merge_runs(frozen(colors), lists, low_bits, middles, own_lists, cells)
+    return middles[:n_cells], own_lists[:n_cells], cells
 
 
 @kernel
-def _find_partners(
+def _merge_runs(
     colors: np.ndarray,
     lists: np.ndarray,
-    ids: np.ndarray,
-    table: np.ndarray,
-    pairs: np.ndarray,
-    shares: np.ndarray,
-) -> None:
-    """Find the entry that best mixes with each colour's nearest, and its share of the mix."""
+    low_bits: np.ndarray,
+    middles: np.ndarray,
+    own_lists: np.ndarray,
+    cells: np.ndarray,
+) -> int:
+    """List a cell for each run of colours in it, as the curve makes them; return the count."""
+    n_cells, last, n_channels = 0, -1, colors.shape[1]
     for color in range(len(colors)):
-        own = lists[color]
-        along = length = filled(load_list(table, 0), 0)
-        for lane in range(CHANNELS):
-            step = (
-                load_list(table, (own * CHANNELS + lane) * LIST_LENGTH)
-                - table[own, lane, 0]
-            )
-            along = along + step * (colors[color, lane] - table[own, lane, 0])
-            length = length + step * step
-        share = minimum(maximum(along / maximum(length, 1e-30), 0), 0.5)
-        change = share * (length * share - along - along)
-        change = change + (share - share * share) * length * _GRAIN_COST
-        slot = trailing_zeros(bits(change == lowest(change))) % LIST_LENGTH
-        pairs[color, 1] = ids[own, slot]
-        shares[color] = lowest(select(change == lowest(change), share, 1))
+        key = np.int64(peek(lists, color))
+        mask = peek(low_bits, key)
+        poke(own_lists, n_cells, key)
+        for channel in range(n_channels):
+            value = np.int64(peek(colors, color * n_channels + channel))
+            # The ends stay exact, so that a pure colour gets no dots of another.
+            spread = mask * (0 < value < 255)
+            twice = 2 * (value & ~spread) + spread
+            poke(middles, n_cells * n_channels + channel, twice / 2)
+            key = key << 9 | twice
+        n_cells += key != last
+        last = key
+        poke(cells, color, n_cells - 1)
+    return n_cells
+
+
+class Pattern:
+    """Dithers strips of an image whose first pixel lies at `corner` of the map."""
+
+    def __init__(
+        self,
+        mixes: np.ndarray,
+        cells: np.ndarray,
+        thresholds: np.ndarray,
+        corner: tuple[int, int],
+    ) -> None:
+        self._mixes, self._cells = mixes, cells
+        self._thresholds = np.roll(thresholds, (-corner[0], -corner[1]), axis=(0, 1))
+
+    def fill(self, ranks: np.ndarray, top: int, indices: np.ndarray) -> None:
+        """Write the indices of the strip that begins at row `top`."""
+        _choose(
+            looked_up(self._cells, ranks), top, self._thresholds, self._mixes, indices
+        )
 
 
 @kernel
 def _choose(
-    ranks: np.ndarray,
+    cells: np.ndarray,
     top: int,
     thresholds: np.ndarray,
-    pairs: np.ndarray,
-    shares: np.ndarray,
+    mixes: np.ndarray,
     indices: np.ndarray,
 ) -> None:
-    height, width = ranks.shape
+    (height, width), n_slots = cells.shape, mixes.shape[2]
     for row in range(height):
         for column in range(width):
-            rank = peek(ranks, row * width + column)
-            threshold = peek(thresholds, (top + row) % _SIDE * _SIDE + column % _SIDE)
-            mixed = threshold < peek(shares, rank)
-            poke(indices, row * width + column, peek(pairs, 2 * rank + mixed))
+            start = peek(cells, row * width + column) * 2 * n_slots
+            threshold = peek(thresholds, (top + row) % SIDE * SIDE + column % SIDE)
+            slot = 0
+            for earlier in range(QUAD):  # a mix's last total is above every threshold
+                slot += peek(mixes, start + n_slots + earlier) <= threshold
+            poke(indices, row * width + column, peek(mixes, start + slot))

@@ -1,0 +1,71 @@
+"""How a perceptual space picks a diffused pixel's entry, although error is carried linearly.
+
+A pixel wants its own place in that space, plus its error times the space's slopes there.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._runtime.kernels import frozen
+from ..._runtime.simd import QUAD
+from ..channels import with_channels
+from ..placed import PlacedColors
+from .dither_space import WHITE
+from .neighbours import Neighbours
+
+_N_FITTED = 8  # entries of a list that its slopes are fitted to
+# Grain in lightness shows more than grain in hue, so hue counts this much in the choice.
+_HUE_WEIGHT = 0.6
+# Where lists mostly reach farther than this, slopes do not hold across them.
+_MAX_REACH = 130
+_STIFFNESS = (
+    0.08  # how firmly slopes keep to the usual ones where those entries say little
+)
+
+
+class Looks(NamedTuple):
+    """Colours and lists in a perceptual space; with no colours, the `DitherSpace` picks."""
+
+    colors: np.ndarray
+    slopes: np.ndarray  # by list, and by axis of the error
+    table: np.ndarray  # by list and axis: its entries' positions
+
+
+def looks_of(placed: PlacedColors, near: Neighbours, name: str) -> Looks:
+    """Return what diffusion needs to choose entries in the space of this name."""
+    entries, colors = near.space.centers, np.empty((0, QUAD), np.float32)
+    slopes = np.empty((0, QUAD, QUAD), np.float32)
+    if name != "srgb" and near.usual_reach <= _MAX_REACH:
+        space, scale = placed.space, WHITE * 3**0.5 / placed.space.black_to_white
+        weights = np.array([1, _HUE_WEIGHT, _HUE_WEIGHT, 1])
+        palette = with_channels(near.palette, placed.colors.shape[1], space.scale)
+        colors = near.space.padded(placed.coordinates, scale * weights, space.alpha)
+        entries = near.space.padded(
+            space.coordinates(palette), scale * weights, space.alpha
+        )
+        slopes = _slopes(
+            near.space.centers, entries, near.ids[near.n_entries :, :_N_FITTED], weights
+        )
+        slopes = np.concatenate([slopes[: near.n_entries], slopes])
+    table = entries.take(near.ids, axis=0).transpose(0, 2, 1)
+    return Looks(frozen(colors), frozen(slopes), frozen(table))
+
+
+def _slopes(
+    linear: np.ndarray, perceptual: np.ndarray, ids: np.ndarray, usual: np.ndarray
+) -> np.ndarray:
+    """Fit, for each list, the matrix that takes steps from its first entry across."""
+    steps, rises = (
+        p.take(ids, axis=0).astype(np.float64) - p[ids[:, :1]]
+        for p in (linear, perceptual)
+    )
+    across = steps.transpose(0, 2, 1)
+    spread = across @ steps
+    stiffness = (
+        _STIFFNESS * np.einsum("lii->l", spread) / QUAD + np.finfo(np.float32).tiny
+    )
+    prior = stiffness[:, None, None] * np.eye(QUAD)
+    return np.linalg.solve(spread + prior, across @ rises + prior * usual).astype(
+        np.float32
+    )
