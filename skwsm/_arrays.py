@@ -17,7 +17,7 @@ from ._color.images import (
     look_up,
     masked_indices,
 )
-from ._color.options import MAX_COLORS, Options, changed_options
+from ._color.options import DITHER_OPTIONS, MAX_COLORS, Options, changed_options
 from ._color.pipeline import dominant_colors, like_image, quantize_pixels
 from ._color.scale import has_alpha
 from ._color.swatches import swatches
@@ -128,10 +128,16 @@ def quantize(
         Iterate until the error falls by at most this share of itself.
     color_space : {"srgb", "oklab", "lab"}
         Where distances are measured.
-    dither : {None, "floyd-steinberg", "ordered"}
+    dither : {None, "floyd-steinberg", "ordered", "blue-noise"}
         Applied over the last two spatial axes.
     dither_strength : float, default 1
         From 0 to 1.
+    dither_linear : bool, default False
+        Keep the mean in linear light, not in stored values.
+    accents : float, default 0
+        From 0 to 1: how far the fit favours small areas of a rare hue.
+    channel_bits : int or sequence of int, optional
+        Fit entries that have this many bits in each channel, such as ``(5, 6, 5)``.
     palette : sequence of hex strings or tuples, optional
         Map to these colours, kept whole and in order. Tuples use the image's scale.
         A clear entry follows them if the image needs one.
@@ -167,8 +173,8 @@ def quantize(
     indices, palette = _index(pixels, n_colors, _options(options, image))
     if palette.shape[1] != pixels.shape[-1]:
         raise ValueError(
-            "palette, fixed_colors or background has colour or alpha that this image has no "
-            "channels for; convert the image to RGB or RGBA, or use quantize_indexed."
+            "palette, fixed_colors, channel_bits or background has colour or alpha that this "
+            "image has no channels for; convert it to RGB or RGBA, or use quantize_indexed."
         )
     if is_lazy(pixels):
         from ._blocks.arrays import look_up_blocks
@@ -249,9 +255,7 @@ def extract_palette(
     if isinstance(image, ColorHistogram):
         options = with_reading(image, options)
     settings = _options(options, image)
-    refused = dict.fromkeys(
-        ("dither", "dither_strength"), "a palette has no pixels to dither"
-    )
+    refused = dict.fromkeys(DITHER_OPTIONS, "a palette has no pixels to dither")
     if isinstance(image, ColorHistogram):
         refused |= dict.fromkeys(("weights", "mask"), "pass it to ColorHistogram.add")
     for name in refused.keys() & changed_options(settings).keys():

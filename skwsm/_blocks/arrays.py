@@ -50,7 +50,7 @@ def quantize_blocks(
     if options.dither == "floyd-steinberg" and max(pixels.numblocks[-3:-1]) > 1:
         raise ValueError(
             "dither='floyd-steinberg' would leave seams between blocks; "
-            "use dither='ordered', or chunks of whole frames."
+            "use 'ordered' or 'blue-noise', or chunks of whole frames."
         )
     if (
         options.palette is not None

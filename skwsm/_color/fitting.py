@@ -12,7 +12,9 @@ from .._seeding.divisive import DEFAULT_PLAN, Plan, Stage, divisive
 from .._seeding.relaxation import relax
 from .._seeding.swaps import swap_search
 from .._seeding.taper import taper
+from .accents import accented
 from .channels import with_channels
+from .grid import Grid, settle_on_grid
 from .options import Options
 from .placed import ColorsByOpacity, PlacedColors, entries_in_use
 from .soft_fitting import Layers, care_for
@@ -61,6 +63,22 @@ def fit_palette(
     fit_centers: FitCenters | None,
 ) -> Fit:
     """Return `fixed`, then fitted entries up to `n_colors`, each distinct and in use."""
+    shaping = accented(data, options) if options.accents else data
+    fit = _free_fit(shaping, n_colors, fixed, options, fit_centers)
+    if options.channel_bits is not None:
+        grid = Grid(options.channel_bits, data.colors, data.space.scale)
+        palette = settle_on_grid(shaping, fit.palette, len(fixed), grid)
+        return _fill_unused(data, palette, len(fixed), max_rounds=1)
+    return fit if shaping is data else _fill_unused(data, fit.palette, len(fixed))
+
+
+def _free_fit(
+    data: PlacedColors,
+    n_colors: int,
+    fixed: np.ndarray,
+    options: Options,
+    fit_centers: FitCenters | None,
+) -> Fit:
     n_free = n_colors - len(fixed)
     scale, has_opaque = (
         data.space.scale,
@@ -221,9 +239,17 @@ def _starts(
     return [(swapped, effort), (quick, _effort("balanced", options))]
 
 
-def _fill_unused(data: PlacedColors, palette: np.ndarray, n_fixed: int) -> Fit:
-    """Move entries that rounding left unused or doubled onto the worst-served colours."""
-    for rounds_left in reversed(range(_MAX_REFILLS)):
+def _fill_unused(
+    data: PlacedColors,
+    palette: np.ndarray,
+    n_fixed: int,
+    max_rounds: int = _MAX_REFILLS,
+) -> Fit:
+    """Move entries that rounding left unused or doubled onto the worst-served colours.
+
+    The last round drops them instead.
+    """
+    for rounds_left in reversed(range(max_rounds)):
         labels, errors = data.nearest(palette)
         used = entries_in_use(labels, len(palette))
         used[:n_fixed] = True

@@ -15,6 +15,7 @@ COLOR_SPACES = ("srgb", "oklab", "lab")
 DITHERS = ("floyd-steinberg", "ordered", "blue-noise")
 DITHER_OPTIONS = ("dither", "dither_strength", "dither_linear")
 MAX_COLORS = 4096
+_MAX_CHANNEL_BITS = 16
 # The options that still apply once the palette is settled.
 _MAPPING_OPTIONS = (
     "color_space",
@@ -71,6 +72,14 @@ def _frozen_color(name: str, color: Any, cure: str) -> str | tuple[float, ...]:
     raise ValueError(f"{name} holds {color!r}, which is no colour; {cure}.")
 
 
+def _frozen_bits(bits: Any) -> int | tuple[int, ...]:
+    if isinstance(bits, str | bytes) or not np.iterable(bits):
+        return check_integer("channel_bits", bits, 1, _MAX_CHANNEL_BITS)
+    return tuple(
+        check_integer("each of channel_bits", n, 1, _MAX_CHANNEL_BITS) for n in bits
+    )
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Options:
     """Image options, described in `skwsm.quantize`. Arrays are held, not copied."""
@@ -91,6 +100,8 @@ class Options:
     data_range: float | None = None
     background: str | float | Sequence[float] | None = None
     dither_linear: bool = False
+    accents: float = 0.0
+    channel_bits: Any = None
 
     def __post_init__(self) -> None:
         check_choice("effort", self.effort, EFFORTS)
@@ -106,6 +117,9 @@ class Options:
         for name in ("tol", "target_psnr"):
             if getattr(self, name) is not None:
                 check_range(name, getattr(self, name), 0)
+        check_range("accents", self.accents, 0, 1)
+        if self.channel_bits is not None:
+            object.__setattr__(self, "channel_bits", _frozen_bits(self.channel_bits))
         check_n_jobs(self.n_jobs)
         self._check_scale()
         for name in ("palette", "fixed_colors"):
@@ -157,3 +171,16 @@ def changed_options(options: Options) -> dict[str, Any]:
         for field, value in values
         if value is not None and (field.default is None or value != field.default)
     }
+
+
+class _SpentOptions(Options):
+    """Options whose palette is their own fit, so that `accents` still guides the mapping."""
+
+    def _check_given_palette(self, size: int) -> None:
+        pass
+
+
+def for_palette(options: Options, palette: ColorList) -> Options:
+    """Return the options that map to `palette`, which `options` have fitted."""
+    kept = {name: getattr(options, name) for name in (*_MAPPING_OPTIONS, "accents")}
+    return _SpentOptions(palette=palette, **kept)

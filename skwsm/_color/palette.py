@@ -6,9 +6,10 @@ from .._checks.arguments import check_integer
 from .._checks.doubts import warn
 from .._histogram.histogram import Histogram
 from .._kmeans.points import tamed
-from .channels import given_colors, with_channels, working_channels
+from .channels import common_channels, given_colors, with_channels, working_channels
 from .counting import tabulate_colors
 from .fitting import Fit, FitCenters, fit_palette
+from .grid import Grid, needs_rgb
 from .options import MAX_COLORS, Options, changed_options
 from .placed import Distinct, Match, PlacedColors, place_colors
 from .scale import Scale, doubt_scale, scale_of
@@ -50,6 +51,10 @@ def choose_palette(
         ), None
 
     given = given_colors("fixed_colors", options.fixed_colors, histogram.rows, scale)
+    if needs_rgb(options.channel_bits) and not scale.bands:
+        given = with_channels(given, common_channels(given.shape[1], 3), scale)
+    if options.channel_bits is not None:
+        Grid(options.channel_bits, given, scale).check_holds("fixed_colors", given)
     n_channels = working_channels(histogram.rows, given, scale)
     colors = with_channels(histogram.rows, n_channels, scale)
     palette = _fixed_entries(

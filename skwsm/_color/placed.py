@@ -41,7 +41,10 @@ class PlacedColors:
         self.distinct, self.n_threads = distinct, count_threads(options.n_jobs)
         self.colors, self.weights = distinct.colors, distinct.weights
         self.space = Space(
-            options.color_space, self.colors, scale_of(self.colors, options)
+            options.color_space,
+            self.colors,
+            scale_of(self.colors, options),
+            options.accents,
         )
         # 8-bit colours are fitted in float32, even where mapping them exactly takes more.
         self._fitting_dtype = self.space.dtype

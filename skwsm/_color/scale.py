@@ -86,6 +86,9 @@ def doubt_scale(colors: np.ndarray, options: Options) -> None:
         for name, used in {
             f"color_space={options.color_space!r}": options.color_space != "srgb",
             "target_psnr": options.target_psnr is not None,
+            "accents": options.accents > 0,
+            "channel_bits": options.channel_bits is not None,
+            "dither_linear": options.dither_linear,
             "hex colours": len(numbers) < len(given),
         }.items()
         if used
@@ -112,6 +115,10 @@ def doubt_scale(colors: np.ndarray, options: Options) -> None:
         warn(
             f"The image falls to {low:g}, but color_space={options.color_space!r} has "
             "nothing darker than 0; shift the image, or use 'srgb'."
+        )
+    if options.channel_bits is not None and low < -scale.top * OVERSHOOT:
+        warn(
+            f"The image falls to {low:g}, but channel_bits has nothing below 0; shift it."
         )
     if numbers:
         with_alpha = () if scale.bands else (2, 4)

@@ -41,6 +41,22 @@ _HALLEY_STEPS = 3
 # share, which keeps distinct colours distinct.
 _BELOW_BLACK_SHARE = 1e-6
 _BRIGHTEST = 1e50  # times white; much more would overflow on the way
+# Under full stress, differences of hue grow by this share, and the knee is at least this.
+_HUE_STRETCH = {"srgb": 2.0, "oklab": 1.3, "lab": 0.2}
+_STRESSED_KNEE = 0.2
+
+
+def _recipe_of(name: str, stress: float) -> tuple[np.ndarray, float, np.ndarray] | None:
+    if name not in _RECIPES:
+        return None
+    first, knee, second = _RECIPES[name]
+    stretch = 1 + _HUE_STRETCH[name] * stress * np.array([[0], [1], [1]])
+    return first, max(knee, _STRESSED_KNEE * stress), second * stretch
+
+
+def _away_from_grey(tones: np.ndarray, factor: float) -> np.ndarray:
+    grey = (tones[:, :1] + tones[:, 1:2] + tones[:, 2:]) / 3
+    return grey + (tones - grey) * factor
 
 
 def mixing_near_grey(name: str) -> np.ndarray:
@@ -70,19 +86,29 @@ class Space:
     """The working space for colours of one dtype and channel count.
 
     With alpha, squared distance is the mean of the squared errors over black and over white.
+    `stress`, from 0 to 1, stretches differences of hue and calms those near black.
     """
 
     def __init__(
-        self, name: str, colors: np.ndarray, scale: Scale | None = None
+        self,
+        name: str,
+        colors: np.ndarray,
+        scale: Scale | None = None,
+        stress: float = 0,
     ) -> None:
-        self._name, self._recipe, self._dtype = name, _RECIPES.get(name), colors.dtype
+        self._name, self._dtype = name, colors.dtype
         self.scale = scale or Scale(full_scale(colors.dtype))
         self._top, self.alpha = self.scale.top, self.scale.has_alpha(colors)
         self._n_tones = colors.shape[1] - self.alpha
+        stress *= self._n_tones > 1  # greys have no hue
+        self._recipe = _recipe_of(name, stress)
+        self._stretch = 1 + _HUE_STRETCH[name] * stress
         if self._recipe and self._n_tones not in (1, 3):
             raise ValueError(
                 f"color_space={name!r} needs grey or RGB channels; use 'srgb'."
             )
+        if stress and self._n_tones not in (1, 3):
+            raise ValueError("accents needs grey or RGB channels; leave it out.")
         # Squared distances between 8-bit colours are exact in float32. Opacity makes them
         # fractions, which matters unless a perceptual space has rounded them anyway.
         narrow = (
@@ -114,6 +140,8 @@ class Space:
         tones = colors[:, : self._n_tones]
         if self._recipe:
             tones = self._perceptual(tones)
+        elif self._stretch != 1:
+            tones = _away_from_grey(tones.astype(self.dtype), self._stretch)
         elif tones.dtype.char in "?e":  # kernels take neither bool nor float16
             tones = tones.astype(np.float32)
         if not self.alpha:
@@ -147,6 +175,8 @@ class Space:
             values = values / np.where(opacity > 0, opacity, 1) + self._white / 2
         if self._recipe:
             values = self._from_perceptual(values) * self._top
+        elif self._stretch != 1:
+            values = _away_from_grey(values, 1 / self._stretch)
         if self.alpha:
             values = np.hstack([values, opacity * self._top])
         if self._dtype.kind != "f":

@@ -8,7 +8,7 @@ import numpy as np
 from .._checks.arguments import check_integer
 from .._color.channels import with_channels
 from .._color.fitting import FitCenters
-from .._color.options import Options, changed_options
+from .._color.options import DITHER_OPTIONS, Options, changed_options
 from .._color.pipeline import quantize_frames
 from .._color.placed import entries_in_use
 from .._color.rows import flattened
@@ -23,6 +23,7 @@ _NEUTRAL_OPTIONS = {
     "dither",
     "n_jobs",
     "alpha",
+    "accents",
 }
 
 
@@ -83,7 +84,7 @@ def _with_own_palette(
     """Keep order always, and indices unless unused entries must make way."""
     asked = changed_options(options).keys() - _NEUTRAL_OPTIONS
     if options.dither:
-        asked.discard("dither_strength")
+        asked -= set(DITHER_OPTIONS)
     palette = frames[0].palette
     if asked or palette is None or not share_a_palette(frames):
         return None

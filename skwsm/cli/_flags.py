@@ -17,13 +17,57 @@ from ._terminal import announce_compilation
 # Above the largest phone sensors, and minutes of small animation.
 MAX_PIXELS = 250_000_000
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+def _parse_bits(_: click.Context, __: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    try:
+        bits = tuple(map(int, text.split(",")))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not like 4 or 5,6,5.") from None
+    return bits if len(bits) > 1 else bits[0]
+
+
 _IMAGE_FLAGS = [
-    click.option("--effort", type=click.Choice(EFFORTS), default=Options.effort),
     click.option(
-        "--color-space", type=click.Choice(COLOR_SPACES), default=Options.color_space
+        "--effort",
+        type=click.Choice(EFFORTS),
+        default=Options.effort,
+        help="More time for less error.",
     ),
-    click.option("--dither", type=click.Choice(DITHERS)),
-    click.option("--dither-strength", type=click.FloatRange(0, 1), default=1.0),
+    click.option(
+        "--color-space",
+        type=click.Choice(COLOR_SPACES),
+        default=Options.color_space,
+        help="Where error is measured; oklab usually looks best.",
+    ),
+    click.option(
+        "--dither",
+        type=click.Choice(DITHERS),
+        help="Mix entries to show the tones between them.",
+    ),
+    click.option(
+        "--dither-strength",
+        type=click.FloatRange(0, 1),
+        default=1.0,
+        help="Less gives less grain, and more bands.",
+    ),
+    click.option(
+        "--dither-linear", is_flag=True, help="Keep the mean in linear light."
+    ),
+    click.option(
+        "--accents",
+        type=click.FloatRange(0, 1),
+        default=0.0,
+        help="Favour small areas of a rare hue.",
+    ),
+    click.option(
+        "--channel-bits",
+        callback=_parse_bits,
+        metavar="N[,N,N]",
+        help="Bits of the hardware's channels, such as 4 or 5,6,5.",
+    ),
     click.option("--palette", type=_FILE, help="Map to the colours in this file."),
     click.option(
         "--fixed-colors", multiple=True, help="Hex colours to keep, with commas."
@@ -57,7 +101,11 @@ _IMAGE_FLAGS = [
 def image_flags(default_colors: int) -> Callable[[Any], Any]:
     """Add -k, every image option, the limits and --force to a command."""
     colors = click.option(
-        "-k", "--colors", type=click.IntRange(1, 256), default=default_colors
+        "-k",
+        "--colors",
+        type=click.IntRange(1, 256),
+        default=default_colors,
+        help="The most colours to use.",
     )
 
     def decorate(command: Any) -> Any:

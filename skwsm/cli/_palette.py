@@ -33,7 +33,7 @@ def palette(
     **flags: Any,
 ) -> None:
     """Show the dominant colours of the inputs together, with their shares."""
-    if flags["dither"] or flags["dither_strength"] != 1:
+    if flags["dither"] or flags["dither_strength"] != 1 or flags["dither_linear"]:
         raise ValueError("Dithering does not shape a palette; leave its flags out.")
     if output:
         check_free(output, force)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import click
 
-from .._color.options import Options, changed_options
+from .._color.options import Options, for_palette
 from .._files.atomic import atomic_write
 from .._files.notes import PALETTES_ARE_SRGB, each_in_srgb, in_one_space
 from .._files.quantizing import quantized, settled
@@ -21,17 +21,6 @@ from ._inputs import STANDARD_STREAM, is_stream, pillow_held_to, read
 from ._planning import plan_outputs
 from ._scoring import frames_psnr, same_timing
 from ._terminal import cause, one_line_messages, plain, tell
-
-# The options that are spent once a shared palette is fitted.
-_FITTING_OPTIONS = (
-    "effort",
-    "max_num_iter",
-    "tol",
-    "fixed_colors",
-    "weights",
-    "mask",
-    "target_psnr",
-)
 
 
 class _Converted(NamedTuple):
@@ -117,10 +106,7 @@ def _with_shared_palette(
     if options.palette is not None:
         return options
     palette, _ = joint_palette(paths, colors, options, limits, failed, for_mapping=True)
-    kept = {
-        n: v for n, v in changed_options(options).items() if n not in _FITTING_OPTIONS
-    }
-    return Options(palette=palette, **kept)
+    return for_palette(options, palette)
 
 
 def _convert(
@@ -129,7 +115,7 @@ def _convert(
     frames, n_bytes = read(path, limits, options.data_range)
     check_holds(frames, format)
     flattens = options.background and any(frame.is_see_through for frame in frames)
-    if options.palette or options.fixed_colors or flattens:
+    if options.palette or options.fixed_colors or options.channel_bits or flattens:
         frames = list(each_in_srgb(frames, PALETTES_ARE_SRGB))
     frames, options = settled(in_one_space(frames), options)
     results = quantized(frames, colors, options)

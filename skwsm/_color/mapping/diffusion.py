@@ -53,6 +53,7 @@ _SHARES = 8 / 16, 3 / 16, 5 / 16
 _DROPPING, _PERCEPTUAL_DROPPING = (1 / 16, 32), (0.18, 64)
 _MAX_DROPPED = 1.5
 _FLAT_STEP = 0.5  # levels between neighbours
+_EDGE_STEP = 32  # and from the row above, where a sky's slow steps must still count as flat
 _FAR_REACHES = 2  # a colour this far from its entry cannot do with its list
 _MISSES_IN_REACH = 3  # its error, if futile, may still be this many times its own
 _MAX_ERROR = 8 * WHITE
@@ -86,7 +87,7 @@ class _Wave(NamedTuple):
     uncut: np.ndarray  # planes of the error that came to it, by axis
     wanted: np.ndarray  # where it wants its entry, in the space that picks them
     entries: np.ndarray  # the entry that it takes
-    last_row: np.ndarray  # errors of the row above the band
+    last_row: np.ndarray  # colours and errors of the row above the band
 
 
 # Where the pixels in hand are: their place in the wave's steps; the first row of the band
@@ -113,7 +114,7 @@ class Diffusion:
             np.zeros((QUAD, BAND), np.float32),
             np.empty((BAND, QUAD), np.float32),
             np.empty(BAND, np.intp),
-            np.zeros((width, QUAD), np.float32),
+            np.zeros((width, 2 * QUAD), np.float32),
         )
         return lambda ranks, _, indices: _diffuse(
             ranks, *self._arguments, wave, indices
@@ -147,7 +148,7 @@ def _diffuse(
 ) -> None:
     """Dither a strip, whose pixels are given as ranks among the `shades`."""
     height, width = ranks.shape
-    steps, last_row = wave.steps, wave.last_row
+    steps = wave.steps
     for top in range(0, height, BAND):
         for place in range(len(steps)):
             poke(steps, place, 0)
@@ -160,13 +161,7 @@ def _diffuse(
             _gather(ranks, front, shades, looks, lists, axes, wave)
             inside = (1 << max(stop_row, first_row)) - (1 << first_row)
             far_rows = _receive(step, lists, axes, wave) & inside
-            for axis in range(len(axes)):
-                above = peek(last_row, min(step + _LAG, width - 1) * QUAD + axis)
-                poke(
-                    steps,
-                    now + _ERRORS + axis * _PLANE,
-                    above if step + _LAG < width else 0,
-                )
+            _fetch_above(now, step + _LAG, width, axes, wave)
             _want(front, looks, axes, wave)
             _choose(front, lists.ids, looks, axes, wave)
             while far_rows:
@@ -175,10 +170,29 @@ def _diffuse(
                 )
                 far_rows &= far_rows - 1
             _show(front, lists.centers, axes, wave, indices)
+            if stop_row == BAND:
+                _keep_last_row(now, step - _LAG * (BAND - 1), axes, wave)
 
-            for axis in range(len(axes) if stop_row == BAND else 0):
-                error = peek(steps, now + _ERRORS + axis * _PLANE + BAND)
-                poke(last_row, (step - _LAG * (BAND - 1)) * QUAD + axis, error)
+
+@subroutine
+def _fetch_above(
+    now: int, column: int, width: int, axes: tuple[int, ...], wave: _Wave
+) -> None:
+    """Start each plane with its value from the row above the band."""
+    for part in range(2):
+        for axis in range(len(axes)):
+            plane = part * QUAD + axis
+            above = peek(wave.last_row, min(column, width - 1) * 2 * QUAD + plane)
+            poke(wave.steps, now + plane * _PLANE, above if column < width else 0)
+
+
+@subroutine
+def _keep_last_row(now: int, column: int, axes: tuple[int, ...], wave: _Wave) -> None:
+    for part in range(2):
+        for axis in range(len(axes)):
+            plane = part * QUAD + axis
+            value = peek(wave.steps, now + plane * _PLANE + BAND)
+            poke(wave.last_row, column * 2 * QUAD + plane, value)
 
 
 @subroutine
@@ -226,13 +240,15 @@ def _receive(step: int, lists: _Lists, axes: tuple[int, ...], wave: _Wave) -> in
     behind = (step - 1) % _KEPT_STEPS * _STEP + 1
     above = (step - 2) % _KEPT_STEPS * _STEP
     dropped, reach = load_group(wave.limits, 0), load_group(wave.limits, BAND)
-    size = own_size = step_size = filled(reach, 0)
+    size = own_size = step_size = drop_size = filled(reach, 0)
     for axis in range(len(axes)):
         color = load_group(steps, now + axis * _PLANE)
         miss = color - load_group(wave.limits, (2 + axis) * BAND)
         jump = color - load_group(steps, behind + axis * _PLANE)
         own_size, step_size = own_size + miss * miss, step_size + jump * jump
-    is_flat = step_size < _FLAT_STEP**2
+        drop = color - load_group(steps, above + axis * _PLANE)
+        drop_size = drop_size + drop * drop
+    is_flat = select(drop_size < _EDGE_STEP**2, step_size, np.inf) < _FLAT_STEP**2
     for axis in range(len(axes)):
         plane = _ERRORS + axis * _PLANE
         error = (

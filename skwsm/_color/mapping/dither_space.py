@@ -54,9 +54,9 @@ class DitherSpace:
             raise ValueError(
                 f"dither needs at most {QUAD} channels; leave it out for this image."
             )
-        self._scale, self._is_linear = scale, linear
+        self._scale, self.is_linear = scale, linear
         self._n_threads = n_threads
-        self._white = float(scale.top if self._is_linear else white_of(palette, scale))
+        self._white = float(scale.top if self.is_linear else white_of(palette, scale))
         self.stored = self._lifted(palette)
         self.plain = self._lifted(self._in_light(palette))
         weighing = np.eye(QUAD)
@@ -68,7 +68,7 @@ class DitherSpace:
         )
         self.n_axes = 4 if axes[:, 3].any() else 3
         slope = LINEAR_SLOPE if linear else 1
-        # A step of one level in a channel, or in all of them, goes at most this far along each axis.
+        # A step of one level in a channel, or in all of them, goes at most this far, by axis.
         self.levels = (
             np.maximum(np.abs(weighing).max(axis=1), weighing.sum(axis=1)) / slope
         )
@@ -126,7 +126,7 @@ class DitherSpace:
         )
 
     def _in_light(self, colors: np.ndarray) -> np.ndarray:
-        if not self._is_linear:
+        if not self.is_linear:
             return colors
         light, top = colors.astype(np.float64), self._scale.top
         tones = self._scale.tones(light)

@@ -68,7 +68,7 @@ class Mapper:
             rows.dtype == self.dtype == np.uint8
             and rows.shape[1] == 3
             and self._options.color_space == "srgb"
-            and not self.dithers
+            and not (self.dithers or self._options.accents)
             and bool(self._scale.is_opaque(self.palette).all())
         )
 

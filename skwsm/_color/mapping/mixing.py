@@ -34,14 +34,13 @@ _MAX_ROUNDS = 16
 # the mix's entries, which measures grain. The least worth accepted is the square of this
 # over the list's reach, since coarse grain is expected only of a sparse palette.
 _FINE_REACH = 12
-_FREE_WIDTH = 3
+_FREE_WIDTH = 3  # reaches: a sphere no wider than this is worth any miss that it mends
 _MAX_LEAST_WORTH = 1 / 16
 _WORTH_WITHIN_TOLERANCE = 1 / 32
 # A miss of this share of the reach, or of twice the tolerance if more, is mended at any cost.
 _GROSS_SHARE = 0.5
-_SPARSE_REACH = (
-    48  # from here, a list that falls short by the tolerance gives way to all entries
-)
+# From this reach, a list that falls short by the tolerance gives way to all the entries.
+_SPARSE_REACH = 40
 # Spread along the grey axis counts this much less. That settles ties, as among a cube's
 # corners, so that greys are mixed from greys and every channel gets a regular pattern.
 _GREY_DISCOUNT = 0.25
@@ -115,7 +114,8 @@ def find_mixes(
             np.float32
         ),
     )
-    settings = np.float32(strength), tolerance, axes
+    # Half of the tolerance is left for the cells that colours are gathered in.
+    settings = np.float32(strength), tolerance / np.float32(2), axes
 
     def mix(vectors: _Vectors, candidates: _Candidates) -> None:
         def run(start: int, stop: int) -> None:
@@ -123,15 +123,7 @@ def find_mixes(
             work = _Work(
                 *np.zeros((len(_Work._fields), QUAD + 1, _ROWS, LANES), np.float32)
             )
-            _mix(
-                own,
-                colors,
-                candidates,
-                *settings,
-                work,
-                mixes,
-                misses,
-            )
+            _mix(own, colors, candidates, *settings, work, mixes, misses)
 
         n_vectors = len(vectors.lists)
         run_spans(run, n_vectors, n_vectors // _VECTORS_PER_CALL, n_threads)
@@ -218,15 +210,7 @@ def _mix(
     """Mix some vectors of colours."""
     for vector in range(len(vectors.lists)):
         own = peek(vectors.lists, vector)
-        _begin(
-            vectors,
-            vector,
-            colors,
-            candidates,
-            strength,
-            axes,
-            work,
-        )
+        _begin(vectors, vector, colors, candidates, strength, axes, work)
         # A lane is settled when its shares are the best that its entries allow.
         unsettled = filled(_get(work.slots, 0, 0), 0)
         for _ in range(_MAX_ROUNDS):

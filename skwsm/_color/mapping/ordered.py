@@ -18,7 +18,8 @@ def in_cells(
     """Return fewer colours to stand for these, their lists, and the one for each of these."""
     if colors.dtype != np.uint8 or colors.shape[1] < 3:
         return colors, lists, np.arange(len(colors), dtype=np.int32)
-    low_bits = np.resize((1 << np.digitize(near.gaps, _CELL_GAPS)) - 1, len(near.ids))
+    steps = _CELL_GAPS[: 1 if near.space.is_linear else 2]  # light is steep near white
+    low_bits = np.resize((1 << np.digitize(near.gaps, steps)) - 1, len(near.ids))
     middles = np.empty(colors.shape, np.float64)
     own_lists, cells = np.empty((2, len(colors)), np.int32)
     n_cells = _merge_runs(frozen(colors), lists, low_bits, middles, own_lists, cells)
