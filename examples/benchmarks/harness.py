@@ -119,7 +119,7 @@ def comparison_rows(k, runs):
 def print_table(header, rows):
     def cell(value):
         if isinstance(value, float | np.floating):
-            return f"{value:.4g}" if abs(value) < 1000 else f"{value:,.0f}"
+            return f"{float(f'{value:.3g}'):,g}"
         return str(value)
 
     print()
