@@ -16,7 +16,7 @@ from .scale import scale_of
 from .weights import pixel_weights
 
 # Small parts wait to be merged until they hold this many colours between them.
-_MIN_COLORS_TO_MERGE = 1 << 20
+_MIN_COLORS_TO_MERGE = 1 << 18
 
 
 class Counts(NamedTuple):

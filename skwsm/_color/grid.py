@@ -104,7 +104,7 @@ def settle_on_grid(
         is_used = np.bincount(labels, minlength=len(palette)) > 0
         is_used[:n_fixed] = True
         palette = _centered(data, palette, labels, n_fixed, grid)
-        newcomers = spare.best(errors, np.count_nonzero(~is_used))
+        newcomers = spare.best(errors, int((~is_used).sum()))
         palette[np.flatnonzero(~is_used)[: len(newcomers)]] = newcomers
     return best
 

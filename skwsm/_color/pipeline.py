@@ -1,12 +1,10 @@
 """The ways from pixels to a palette and indices, which every image front calls."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from .._histogram.histogram import Histogram
 from .channels import with_channels
-from .counting import Counts, add_counts, survey, tabulate_colors, tabulate_pixels
+from .counting import Counts, survey, tabulate_colors, tabulate_pixels
 from .fitting import FitCenters
 from .mapping.mapper import Mapper
 from .options import Options
@@ -51,7 +49,18 @@ def quantize_pixels(
     fit_centers: FitCenters | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return indices and palette for pixels of shape (..., rows, columns, channels)."""
-    (indices,), palette = quantize_frames([pixels], n_colors, options, fit_centers)
+    if options.palette is None:
+        # The image is mapped through the histogram, and the labels, of its own fit.
+        histogram = tabulate_pixels(pixels, options)
+        palette, match = choose_palette(histogram, n_colors, options, fit_centers)
+        mapper = Mapper(palette, options)
+        match = match or mapper.match(histogram.rows)
+        indices = mapper.paint(histogram, match, pixels.shape[:-1])
+        if mapper.dithers:
+            indices, palette = _drop_unused(indices, palette, options)
+    else:
+        mapper = fit_mapper(survey(pixels, options), n_colors, options, fit_centers)
+        indices, palette = mapper(pixels), mapper.palette
     return indices, like_image(palette, pixels, options)
 
 
@@ -64,29 +73,6 @@ def like_image(palette: np.ndarray, pixels: np.ndarray, options: Options) -> np.
     return palette.astype(pixels.dtype, copy=False)
 
 
-def quantize_frames(
-    frames: Sequence[np.ndarray],
-    n_colors: int,
-    options: Options,
-    fit_centers: FitCenters | None = None,
-) -> tuple[list[np.ndarray], np.ndarray]:
-    """Return each frame's indices, and their one palette. Sizes and channels may differ."""
-    if len(frames) == 1 and options.palette is None:
-        # A single image is mapped through the histogram, and the labels, of its own fit.
-        histogram = tabulate_pixels(frames[0], options)
-        palette, match = choose_palette(histogram, n_colors, options, fit_centers)
-        mapper = Mapper(palette, options)
-        match = match or mapper.match(histogram.rows)
-        indices = [mapper.paint(histogram, match, frames[0].shape[:-1])]
-    else:
-        counts = add_counts((survey(frame, options) for frame in frames), options)
-        mapper = fit_mapper(counts, n_colors, options, fit_centers)
-        indices = [mapper(frame) for frame in frames]
-    if mapper.dithers and options.palette is None:
-        return _drop_unused(indices, mapper.palette, len(options.fixed_colors or ()))
-    return indices, mapper.palette
-
-
 def _tabulated(counts: Counts, options: Options) -> Histogram:
     if not counts.weights.any():
         raise ValueError(
@@ -96,13 +82,11 @@ def _tabulated(counts: Counts, options: Options) -> Histogram:
 
 
 def _drop_unused(
-    frames: list[np.ndarray], palette: np.ndarray, n_fixed: int
-) -> tuple[list[np.ndarray], np.ndarray]:
+    indices: np.ndarray, palette: np.ndarray, options: Options
+) -> tuple[np.ndarray, np.ndarray]:
     """Remove fitted entries that dithering happened never to choose."""
-    used = np.arange(len(palette)) < n_fixed
-    for indices in frames:
-        used |= entries_in_use(indices.ravel(), len(palette))
-        if used.all():
-            return frames, palette
-    places = (np.cumsum(used) - 1).astype(frames[0].dtype)
-    return [places[indices] for indices in frames], palette[used]
+    used = entries_in_use(indices.ravel(), len(palette))
+    used[: len(options.fixed_colors or ())] = True
+    if used.all():
+        return indices, palette
+    return (np.cumsum(used) - 1).astype(indices.dtype)[indices], palette[used]

@@ -11,6 +11,8 @@ OPAQUE = 255
 METRES_AN_INCH = 0.0254  # PNG and BMP store whole pixels a metre
 COLOR_UNITS = 100_000  # in which PNG stores gamma and chromaticities
 GIF_TICK_MS = 10
+# Players show a GIF frame whose delay is under the first for as long as the second.
+GIF_LEAST_MS, GIF_STRETCHED_MS = 20, 100
 # `take` widens its indices eightfold, so a palette is looked up this many pixels at a time.
 _LOOKUP_PIXELS = 1 << 16
 
@@ -102,8 +104,8 @@ def indexed_frame(
 def look_up(palette: np.ndarray, indices: np.ndarray) -> np.ndarray:
     """Return `palette[indices]`, quickly and in little memory."""
     palette, flat = np.ascontiguousarray(palette), indices.ravel()
-    colors = np.empty((len(flat), palette.shape[1]), palette.dtype)
+    colors = np.empty((len(flat), *palette.shape[1:]), palette.dtype)
     for start in range(0, len(flat), _LOOKUP_PIXELS):
         part = slice(start, start + _LOOKUP_PIXELS)
         palette.take(flat[part], 0, colors[part], "clip")
-    return colors.reshape(*indices.shape, palette.shape[1])
+    return colors.reshape(*indices.shape, *palette.shape[1:])

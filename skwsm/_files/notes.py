@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from .._checks.doubts import warn
 from .frames import Frame
 from .profiles import in_srgb
+from .reel import Reel
 
 PALETTES_ARE_SRGB = "palettes and hex colours mean sRGB"
 
@@ -27,11 +28,11 @@ def each_in_srgb(frames: Iterable[Frame], reason: str) -> Iterator[Frame]:
         yield converted
 
 
-def in_one_space(frames: list[Frame]) -> list[Frame]:
+def in_one_space(frames: Reel) -> Reel:
     """Return frames that can share a palette and one set of colour tags."""
-    if len({frame.metadata.color for frame in frames}) <= 1:
+    if len({frame.metadata.color for frame in frames.outlines}) <= 1:
         return frames
-    return list(each_in_srgb(frames, "the frames have different profiles"))
+    return Reel(each_in_srgb(frames, "the frames have different profiles"))
 
 
 def warn_once(messages: Iterable[str], told: set[str]) -> None:

@@ -1,18 +1,23 @@
 """From frames to indexed frames that share one palette."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from .._checks.arguments import check_integer
 from .._color.channels import with_channels
+from .._color.counting import Counts, add_counts, survey
 from .._color.fitting import FitCenters
+from .._color.mapping.steady import map_steadily
 from .._color.options import DITHER_OPTIONS, Options, changed_options
-from .._color.pipeline import quantize_frames
-from .._color.placed import entries_in_use
+from .._color.pipeline import fit_mapper, quantize_pixels
 from .._color.rows import flattened
+from .._color.scale import has_alpha
 from .frames import MAX_ENTRIES, Frame
+from .reel import Reel
+from .tables import in_file_order, used_entries, with_entries
+from .writing.format import Format
 
 # Under any other option, an image's own palette may not be the one asked for.
 _NEUTRAL_OPTIONS = {
@@ -27,13 +32,13 @@ _NEUTRAL_OPTIONS = {
 }
 
 
-def settled(frames: Sequence[Frame], options: Options) -> tuple[list[Frame], Options]:
+def settled(frames: Reel, options: Options) -> tuple[Reel, Options]:
     """Return the frames over the background, if any, and the options that still apply."""
-    if any(frame.metadata.deep_white for frame in frames):
+    if any(frame.metadata.deep_white for frame in frames.outlines):
         options = replace(options, data_range=None)  # the reader has applied it
     if options.background is None:
-        return list(frames), options
-    flat = [_flattened(f, options) if f.is_see_through else f for f in frames]
+        return frames, options
+    flat = Reel(_flattened(f, options) if f.is_see_through else f for f in frames)
     return flat, replace(options, background=None)
 
 
@@ -46,31 +51,80 @@ def _flattened(frame: Frame, options: Options) -> Frame:
 
 
 def quantized(
-    frames: Sequence[Frame],
-    colors: int,
-    options: Options,
-    fit_centers: FitCenters | None = None,
-) -> list[Frame]:
-    """Return indexed frames with one palette: their own, if they have one that fits.
+    frame: Frame, colors: int, options: Options, fit_centers: FitCenters | None = None
+) -> Frame:
+    """Return a `settled` frame indexed: by its own palette, if it has one that fits."""
+    colors = _checked_count(colors, options)
+    if not frame.values.size:
+        return _blank(frame)
+    if frame.palette is not None and not fit_centers:
+        for kept in _with_own_palette(Reel([frame]), colors, options) or ():
+            return kept
+    indices, palette = quantize_pixels(frame.pixels, colors, options, fit_centers)
+    return Frame(indices, frame.metadata, with_channels(palette, 4))
 
-    The frames and options must be `settled`.
+
+def quantized_for(
+    format: Format, frames: Reel, colors: int, options: Options, thrifty: bool = False
+) -> Reel:
+    """Return `settled` frames under one palette, in the way that suits a file of this format.
+
+    If `thrifty`, a still takes, of nearly equal entries, those that compress best.
     """
-    colors = check_integer("colors", colors, 1, MAX_ENTRIES)
+    colors = _checked_count(colors, options)
+    if kept := _with_own_palette(frames, colors, options):
+        return kept
+    if len(frames) == 1:
+        (frame,) = frames
+        indices, palette = quantize_pixels(frame.pixels, colors, options)
+        results = Reel([Frame(indices, frame.metadata, with_channels(palette, 4))])
+    else:
+        results = Reel(_mapped_together(frames, colors, options, format))
+    if options.palette is not None:
+        return results
+    n_fixed, used = len(options.fixed_colors or ()), used_entries(results)
+    used[:n_fixed] = True
+    return in_file_order(with_entries(results, np.flatnonzero(used)), n_fixed)
+
+
+def _checked_count(colors: int, options: Options) -> int:
     if options.palette is not None and len(options.palette) > MAX_ENTRIES:
         raise ValueError(
             f'A "P" image holds {MAX_ENTRIES} colours; pass a shorter palette.'
         )
-    if not all(frame.values.size for frame in frames):
-        return [_blank(frame) for frame in frames]
-    if not fit_centers and (kept := _with_own_palette(frames, colors, options)):
-        return kept
-    arrays = [frame.pixels for frame in frames]
-    indices, palette = quantize_frames(arrays, colors, options, fit_centers)
-    palette = with_channels(palette, 4)
-    return [
-        Frame(own, frame.metadata, palette)
-        for own, frame in zip(indices, frames, strict=True)
-    ]
+    return check_integer("colors", colors, 1, MAX_ENTRIES)
+
+
+def _mapped_together(
+    frames: Reel, colors: int, options: Options, format: Format
+) -> Iterator[Frame]:
+    """Count the frames in one pass, and map them in a second."""
+    counts = add_counts((survey(frame.pixels, options) for frame in frames), options)
+    if format.needs_clear_entry and _can_spare_an_entry(counts, options):
+        colors = min(colors, MAX_ENTRIES - 1)
+    mapper = fit_mapper(counts, colors, options)
+    if "duration" in format.holds:
+        n_channels = counts.colors.shape[1]
+        mapped = map_steadily(mapper, (_spread(f.pixels, n_channels) for f in frames))
+    else:
+        mapped = (mapper(frame.pixels) for frame in frames)
+    palette = with_channels(mapper.palette, 4)
+    for indices, outline in zip(mapped, frames.outlines, strict=True):
+        yield Frame(indices, outline.metadata, palette)
+
+
+def _can_spare_an_entry(counts: Counts, options: Options) -> bool:
+    """Tell whether a full palette would be inexact anyway, and have no clear entry."""
+    return (
+        len(counts.colors) > MAX_ENTRIES
+        and len(options.fixed_colors or ()) < MAX_ENTRIES - 1
+        and not (has_alpha(counts.colors) and not counts.colors[:, -1].all())
+    )
+
+
+def _spread(pixels: np.ndarray, n_channels: int) -> np.ndarray:
+    rows = with_channels(pixels.reshape(-1, pixels.shape[2]), n_channels)
+    return rows.reshape(*pixels.shape[:2], n_channels)
 
 
 def _blank(frame: Frame) -> Frame:
@@ -78,33 +132,16 @@ def _blank(frame: Frame) -> Frame:
     return Frame(indices, frame.metadata, np.empty((0, 4), np.uint8))
 
 
-def _with_own_palette(
-    frames: Sequence[Frame], colors: int, options: Options
-) -> list[Frame] | None:
+def _with_own_palette(frames: Reel, colors: int, options: Options) -> Reel | None:
     """Keep order always, and indices unless unused entries must make way."""
     asked = changed_options(options).keys() - _NEUTRAL_OPTIONS
     if options.dither:
         asked -= set(DITHER_OPTIONS)
-    palette = frames[0].palette
-    if asked or palette is None or not share_a_palette(frames):
+    if asked or (palette := frames.palette) is None:
         return None
     if len(palette) <= colors:
-        return list(frames)
-    used = np.zeros(len(palette), bool)
-    for frame in frames:
-        used |= entries_in_use(frame.values.ravel(), len(palette))
-    if not used[colors:].any():
-        kept = palette[: np.flatnonzero(used)[-1] + 1]
-        return [replace(frame, palette=kept) for frame in frames]
-    if used.sum() > colors:
+        return frames
+    used = np.flatnonzero(used_entries(frames))
+    if len(used) > colors:
         return None
-    places = (np.cumsum(used) - 1).astype(np.uint8)
-    return [Frame(places[f.values], f.metadata, palette[used]) for f in frames]
-
-
-def share_a_palette(frames: Sequence[Frame]) -> bool:
-    """Tell whether all the frames index the same entries."""
-    return all(
-        frame.palette is not None and np.array_equal(frame.palette, frames[0].entries)
-        for frame in frames
-    )
+    return with_entries(frames, np.arange(used[-1] + 1) if used[-1] < colors else used)

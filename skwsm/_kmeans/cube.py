@@ -142,7 +142,7 @@ def _locate(pixels: np.ndarray, places: np.ndarray) -> None:
 
 
 @subroutine
-def _parted(value: int) -> tuple[int, int]:
+def _parted(value: int) -> tuple[np.int32, np.int32]:
     return np.int32(value) >> _SIDE_BITS, np.int32(value) & _SIDE - 1
 
 

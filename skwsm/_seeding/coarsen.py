@@ -95,7 +95,7 @@ def _find_middles(
     A search is a place, a length and a key. All take a step in turn, so that none waits
     for its own last load. If no bit varies, the cell is cut in the middle.
     """
-    longest = 0
+    longest = np.intp(0)
     for search in range(n_chosen):
         cell = peek(chosen, search)
         start, stop = np.intp(peek(starts, cell)), np.intp(peek(stops, cell))

@@ -1,6 +1,7 @@
 """`skwsm compare` and `skwsm demo`: our result beside Pillow's, in one picture."""
 
 import time
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from .._files.atomic import atomic_write
 from .._files.modes import from_pixels
 from .._files.notes import each_in_srgb
 from .._files.quantizing import settled
+from .._files.reel import Reel
 from ._flags import check_free, image_flags, settings_from
 from ._inputs import pillow_held_to, read
 from ._scoring import flattened
@@ -44,7 +46,7 @@ def compare(
         raise ValueError(f"{file}: {cause(error)}") from error
     if len(frames) > 1:
         note("only the first frame is compared.")
-    first = list(each_in_srgb(frames[:1], "errors are measured in sRGB"))
+    first = Reel(each_in_srgb(islice(frames, 1), "errors are measured in sRGB"))
     (frame,), options = settled(first, options)
     _write_comparison(from_pixels(frame.pixels), colors, options, output, force)
 

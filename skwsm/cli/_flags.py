@@ -1,6 +1,7 @@
 """Flags that the commands share, and their translation to options and limits."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,8 @@ from .._files.reading.limits import Limits
 from ._inputs import is_stream, pillow_held_to, read
 from ._terminal import announce_compilation
 
-# Above the largest phone sensors, and minutes of small animation.
-MAX_PIXELS = 250_000_000
+# Above the largest phone sensors; and, as frames stream, minutes of a recording.
+_MAX_PICTURE_PIXELS, _MAX_PIXELS = 250_000_000, 1_000_000_000
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
@@ -87,7 +88,10 @@ _IMAGE_FLAGS = [
     click.option("--tol", type=float, help="Stop when the error falls by this share."),
     click.option("-j", "--n-jobs", type=int, help="Threads; all cores by default."),
     click.option(
-        "--max-pixels", default=MAX_PIXELS, help="Limit per file, summed over frames."
+        "--max-pixels",
+        type=int,
+        help="Limit per file, summed over frames.",
+        show_default="1 billion, and 250 million a picture",
     ),
     click.option("--max-frames", default=Limits.frames, help="Limit per file."),
     click.option("--max-bytes", default=Limits.bytes, help="Limit per file or pipe."),
@@ -117,14 +121,16 @@ def image_flags(default_colors: int) -> Callable[[Any], Any]:
 
 
 def settings_from(
-    max_pixels: int,
+    max_pixels: int | None,
     max_frames: int,
     max_bytes: int,
     max_palette_bytes: int,
     **flags: Any,
 ) -> tuple[Options, Limits]:
     """Return the options and limits that the image flags describe."""
-    limits = Limits(max_pixels, max_frames, max_bytes)
+    limits = Limits(_MAX_PIXELS, max_frames, max_bytes, _MAX_PICTURE_PIXELS)
+    if max_pixels is not None:
+        limits = replace(limits, pixels=max_pixels, picture_pixels=max_pixels)
     announce_compilation()
     if flags["palette"]:
         flags["palette"] = read_palette(flags["palette"], max_bytes=max_palette_bytes)
@@ -137,7 +143,7 @@ def settings_from(
     for name in "weights", "mask":
         if flags[name]:
             with pillow_held_to(limits):
-                pixels = read(flags[name], limits).frames[0].pixels
+                pixels = next(iter(read(flags[name], limits).frames)).pixels
             flags[name] = np.asarray(from_pixels(pixels).convert("L"))
     return Options(**flags), limits
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 from PIL import Image
 
 from .._files import atomic
-from .._files.frames import Frame
 from .._files.reading.folders import images_in
 from .._files.reading.limits import LimitError, Limits
 from .._files.reading.reader import opened, read_frames, size_of
+from .._files.reel import Reel
 
 STANDARD_STREAM = Path("-")
 OUTPUT_MARK = "-wsm"
@@ -22,7 +22,7 @@ OUTPUT_MARK = "-wsm"
 class Source(NamedTuple):
     """A decoded file."""
 
-    frames: list[Frame]
+    frames: Reel
     n_bytes: int
 
 
@@ -45,9 +45,9 @@ def is_stream(path: Path) -> bool:
 
 @contextmanager
 def pillow_held_to(limits: Limits) -> Iterator[None]:
-    """Make --max-pixels Pillow's limit, which also binds on pictures nested in a file."""
+    """Make the limit on one picture Pillow's, which also binds on pictures nested in a file."""
     before = Image.MAX_IMAGE_PIXELS
-    Image.MAX_IMAGE_PIXELS = ceil(limits.pixels / 2)  # it refuses at twice this
+    Image.MAX_IMAGE_PIXELS = ceil(limits.picture_pixels / 2)  # it refuses at twice this
     try:
         yield
     finally:
@@ -60,9 +60,9 @@ def read(path: Path, limits: Limits, data_range: float | None = None) -> Source:
         with opened(
             sys.stdin.buffer if path == STANDARD_STREAM else path, limits
         ) as file:
-            return Source(list(read_frames(file, limits, data_range)), size_of(file))
+            return Source(Reel(read_frames(file, limits, data_range)), size_of(file))
     except Image.DecompressionBombError:
-        excess = LimitError("pixels", limits.pixels)
+        excess = LimitError("pixels", limits.picture_pixels)
     except LimitError as error:
         excess = error
     raise ValueError(f"{excess}; raise --max-{excess.name}.")

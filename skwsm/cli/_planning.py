@@ -1,6 +1,7 @@
 """Where each input is written, settled before any work."""
 
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -50,6 +51,38 @@ def plan_outputs(
             )
         plan[path] = target, its_format
     return plan
+
+
+def plan_animation(
+    inputs: Sequence[Path], output: str | None, format: str | None
+) -> tuple[list[Path], tuple[Path, Format]]:
+    """Return the files that make one animation, in order, and its output and format."""
+    if output is None or _names_folder(output, single=True):
+        raise ValueError("--fps makes one animation; name its file, as in -o clip.gif.")
+    target = STANDARD_STREAM if _is_standard_output(output) else Path(output)
+    its_format = format_named(format or target.suffix[1:] or "gif")
+    if "duration" not in its_format.holds:
+        raise ValueError(
+            f"{its_format.name} cannot hold timing; write GIF, PNG or WebP."
+        )
+    paths = [
+        path for each in inputs for path in sorted(find_images([each]), key=_by_numbers)
+    ]
+    if not is_stream(target) and _identity(target) in map(_identity, paths):
+        raise ValueError(
+            f"{target} is among the frames; move it, or choose another -o."
+        )
+    if paths == sorted(paths) and paths != sorted(paths, key=_by_numbers):
+        note(
+            "the frames are in the order given, which is not that of their numbers; "
+            "name their folder instead, to have 2 come before 10."
+        )
+    return paths, (target, its_format)
+
+
+def _by_numbers(path: Path) -> list[str | int]:
+    parts = re.split(r"(\d+)", str(path))
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)]
 
 
 def _is_standard_output(output: str) -> bool:

@@ -4,34 +4,41 @@ import json
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from shutil import copyfileobj
+from typing import IO, Any
 
 import click
+from click.core import ParameterSource
 
+from .._checks.arguments import check_range
 from .._color.options import Options, for_palette
 from .._files.atomic import atomic_write
-from .._files.notes import PALETTES_ARE_SRGB, each_in_srgb, in_one_space
-from .._files.quantizing import quantized, settled
 from .._files.reading.limits import Limits
-from .._files.writing.format import Format
-from .._files.writing.writer import FORMATS, check_holds, encode
+from .._files.writing.writer import FORMATS
 from ._batch import joint_palette, run_batch
+from ._converting import Converted, Recipe, convert, read_sequence
 from ._flags import check_free, image_flags, settings_from
 from ._inputs import STANDARD_STREAM, is_stream, pillow_held_to, read
-from ._planning import plan_outputs
-from ._scoring import frames_psnr, same_timing
+from ._planning import plan_animation, plan_outputs
 from ._terminal import cause, one_line_messages, plain, tell
 
+# What --web stands for, besides the strongest compression and a thrifty choice of entries.
+_WEB_FLAGS = {
+    "color_space": "oklab",
+    "dither": "floyd-steinberg",
+    "dither_strength": 0.6,
+}
+_FPS_RANGE = 0.001, 1000  # WebP counts whole milliseconds
+_EXAMPLES = """\b
+Examples:
+  skwsm quantize photo.png --web
+  skwsm quantize photos/ -o small/ -k 64 --color-space oklab
+  skwsm quantize photo.jpg --palette inks.gpl --dither blue-noise -o panel.bmp
+  skwsm quantize frames/ --fps 25 -o clip.gif
+"""
 
-class _Converted(NamedTuple):
-    content: bytes
-    colors: int
-    psnr: float | None
-    same_timing: bool
-    bytes_before: int
 
-
-@click.command()
+@click.command(epilog=_EXAMPLES)
 @click.argument(
     "inputs", nargs=-1, required=True, type=click.Path(allow_dash=True, path_type=Path)
 )
@@ -39,6 +46,12 @@ class _Converted(NamedTuple):
     "-o", "--output", help="File, folder or -. Default: NAME-wsm.png beside the input."
 )
 @click.option("--format", help=f"One of {', '.join(FORMATS)}. Default: by suffix.")
+@click.option(
+    "--web", is_flag=True, help="The smallest file that looks right; other flags win."
+)
+@click.option(
+    "--fps", type=float, help="Join the inputs into one animation, at this rate."
+)
 @click.option(
     "--shared-palette", is_flag=True, help="Fit one palette to all the inputs."
 )
@@ -52,6 +65,8 @@ def quantize(
     inputs: tuple[Path, ...],
     output: str | None,
     format: str | None,
+    web: bool,
+    fps: float | None,
     shared_palette: bool,
     skip_if_larger: bool,
     as_json: bool,
@@ -60,26 +75,46 @@ def quantize(
     **flags: Any,
 ) -> None:
     """Quantize files, folders of images, or - for standard input."""
-
+    context = click.get_current_context()
+    given = {
+        n
+        for n in flags
+        if context.get_parameter_source(n) is not ParameterSource.DEFAULT
+    }
+    if web:
+        flags |= {
+            name: value for name, value in _WEB_FLAGS.items() if name not in given
+        }
     options, limits = settings_from(**flags)
-    targets = plan_outputs(inputs, output, format)
+    if fps is None:
+        targets = plan_outputs(inputs, output, format)
+    else:
+        check_range("--fps", fps, *_FPS_RANGE)
+        sequence, planned = plan_animation(inputs, output, format)
+        targets = {inputs[0]: planned}
     failed: list[Path] = []
-    click.get_current_context().with_resource(pillow_held_to(limits))
-    if shared_palette:
+    context.with_resource(pillow_held_to(limits))
+    if shared_palette and fps is None:
         options = _with_shared_palette(list(targets), colors, options, limits, failed)
     if len(targets) > 1:
         options = replace(options, n_jobs=1)
+    compression = "best" if web and "effort" not in given else flags["effort"]
+    recipe = Recipe(colors, options, compression, web)
 
-    def job(path: Path) -> _Converted:
+    def job(path: Path) -> Converted:
         target, its_format = targets[path]
         check_free(target, force)
-        return _convert(path, its_format, colors, options, limits)
+        if fps is None:
+            source = read(path, limits, options.data_range)
+        else:
+            source = read_sequence(sequence, fps, limits, options.data_range)
+        return convert(source, its_format, recipe)
 
     paths = [path for path in targets if path not in failed]
     # Only this thread writes, so that Ctrl-C always reaches the clean-up.
     for path, result in run_batch(job, paths, flags["n_jobs"], failed):
         target = targets[path][0]
-        skipped = skip_if_larger and len(result.content) > result.bytes_before
+        skipped = skip_if_larger and result.bytes_after > result.bytes_before
         try:
             if not skipped:
                 _write(target, result.content, force)
@@ -87,6 +122,8 @@ def quantize(
             tell(f"{path}: cannot write {target}: {cause(error)}")
             failed.append(path)
             continue
+        finally:
+            result.content.close()
         describe = _as_json if as_json else _in_words
         line = describe(path, None if skipped else target, result)
         click.echo(line, err=target == STANDARD_STREAM)
@@ -109,34 +146,17 @@ def _with_shared_palette(
     return for_palette(options, palette)
 
 
-def _convert(
-    path: Path, format: Format, colors: int, options: Options, limits: Limits
-) -> _Converted:
-    frames, n_bytes = read(path, limits, options.data_range)
-    check_holds(frames, format)
-    flattens = options.background and any(frame.is_see_through for frame in frames)
-    if options.palette or options.fixed_colors or options.channel_bits or flattens:
-        frames = list(each_in_srgb(frames, PALETTES_ARE_SRGB))
-    frames, options = settled(in_one_space(frames), options)
-    results = quantized(frames, colors, options)
-    content, written = encode(results, format, {})
-    psnr = frames_psnr(frames, results, written)
-    return _Converted(
-        content, len(results[0].entries), psnr, same_timing(frames, written), n_bytes
-    )
-
-
-def _write(target: Path, content: bytes, force: bool) -> None:
+def _write(target: Path, content: IO[bytes], force: bool) -> None:
     if target == STANDARD_STREAM:
-        sys.stdout.buffer.write(content)
+        copyfileobj(content, sys.stdout.buffer)
         sys.stdout.buffer.flush()
         return
     target.parent.mkdir(parents=True, exist_ok=True)
     with atomic_write(target, overwrite=force) as file:
-        file.write(content)
+        copyfileobj(content, file)
 
 
-def _as_json(path: Path, output: Path | None, result: _Converted) -> str:
+def _as_json(path: Path, output: Path | None, result: Converted) -> str:
     return json.dumps(
         {
             "input": str(path),
@@ -144,12 +164,12 @@ def _as_json(path: Path, output: Path | None, result: _Converted) -> str:
             "colors": result.colors,
             "psnr": result.psnr,
             "bytes_before": result.bytes_before,
-            "bytes_after": len(result.content),
+            "bytes_after": result.bytes_after,
         }
     )
 
 
-def _in_words(path: Path, output: Path | None, result: _Converted) -> str:
+def _in_words(path: Path, output: Path | None, result: Converted) -> str:
     if result.psnr is not None:
         quality = f"PSNR {result.psnr:.1f} dB"
     else:
@@ -157,5 +177,5 @@ def _in_words(path: Path, output: Path | None, result: _Converted) -> str:
     return plain(
         f"{path} -> {output or 'skipped, as it would grow'}: "
         f"{result.colors} colours, {quality}, "
-        f"{result.bytes_before:,} -> {len(result.content):,} bytes"
+        f"{result.bytes_before:,} -> {result.bytes_after:,} bytes"
     )

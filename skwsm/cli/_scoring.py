@@ -6,7 +6,7 @@ import numpy as np
 from PIL import Image
 
 from .._color.error import shown_error
-from .._files.frames import Frame
+from .._files.reel import Reel
 
 # The squared error a pixel of rounding three channels to whole values.
 _ROUNDING_ERROR = 3 / 12
@@ -20,16 +20,16 @@ def flattened(image: Image.Image, background: str) -> np.ndarray:
     return np.asarray(image if image.mode == "RGB" else image.convert("RGB"))
 
 
-def frames_psnr(
-    originals: list[Frame], results: list[Frame], written: list[Frame]
-) -> float | None:
+def frames_psnr(originals: Reel, results: Reel, written: Reel) -> float | None:
     """Return the PSNR over all pixels, over black and white; None if nothing was lost.
 
     Tones are those of `results`, which are in the originals' colour space, and alpha is
     as `written`. A conversion on the way costs at least the error of rounding.
     """
     total, n_pixels = 0.0, 0
-    for original, result, shown in zip(originals, results, written, strict=True):
+    for original, result, shown in zip(
+        originals, results, written.outlines, strict=True
+    ):
         palette = np.hstack([result.entries[:, :3], shown.entries[:, 3:]])
         error = shown_error(original.pixels, result.values, palette)
         if shown.metadata.conversions:
@@ -39,10 +39,10 @@ def frames_psnr(
     return 10 * math.log10(255**2 * n_pixels / total) if total else None
 
 
-def same_timing(originals: list[Frame], written: list[Frame]) -> bool:
+def same_timing(originals: Reel, written: Reel) -> bool:
     """Tell whether an animation plays as it did."""
     return len(originals) == 1 or all(
         (old.metadata.duration or 0, old.metadata.plays)
         == (new.metadata.duration or 0, new.metadata.plays)
-        for old, new in zip(originals, written, strict=True)
+        for old, new in zip(originals.outlines, written.outlines, strict=True)
     )

@@ -31,17 +31,20 @@ def cause(error: Exception) -> str:
 
 @contextmanager
 def working_on(name: object) -> Iterator[None]:
-    """Put `name` before this thread's warnings."""
-    _current.prefix = f"{name}: "
+    """Put `name` before this thread's warnings, and give each of them once."""
+    _current.prefix, _current.told = f"{name}: ", set()
     try:
         yield
     finally:
-        _current.prefix = ""
+        del _current.prefix, _current.told
 
 
 def note(message: object, *_: object, **__: object) -> None:
     """Say something about the file in hand; this also serves as `warnings.showwarning`."""
-    tell(f"{getattr(_current, 'prefix', '')}note: {message}")
+    told: set[str] = getattr(_current, "told", set())
+    if str(message) not in told:
+        told.add(str(message))
+        tell(f"{getattr(_current, 'prefix', '')}note: {message}")
 
 
 class _Notes(logging.Handler):

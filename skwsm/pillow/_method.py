@@ -12,6 +12,7 @@ from .._files.modes import palette_of, to_image
 from .._files.quantizing import quantized, settled
 from .._files.reading.images import current_frames
 from .._files.reading.info import carried_info
+from .._files.reel import Reel
 
 _DITHER_NAMES = {
     Image.Dither.NONE: None,
@@ -120,8 +121,10 @@ def quantize_image(
     image: Image.Image, colors: int, method: WSM, fit_centers: FitCenters | None = None
 ) -> Image.Image:
     """Return the frame that `image` is at as a "P" image."""
-    frames, options = settled(list(current_frames([image], method.data_range)), method)
-    (frame,) = quantized(frames, colors, options, fit_centers)
+    (frame,), options = settled(
+        Reel(current_frames([image], method.data_range)), method
+    )
+    frame = quantized(frame, colors, options, fit_centers)
     result = to_image(frame.values, frame.entries)
     result.info = carried_info(image, frame.metadata) | result.info
     return result

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
+from shutil import copyfileobj
 from typing import IO, Any
 
 import numpy as np
@@ -13,9 +14,10 @@ from .._files.atomic import atomic_write
 from .._files.exif import upright
 from .._files.frames import MAX_ENTRIES, Frame
 from .._files.notes import in_one_space, reported
-from .._files.quantizing import quantized
+from .._files.quantizing import quantized_for
 from .._files.reading.images import all_frames, current_frames
 from .._files.reading.info import loop_set_by_hand
+from .._files.reel import Reel, scratch_file
 from .._files.writing.writer import check_holds, encode, format_named
 
 _Picture = Image.Image | np.ndarray
@@ -36,12 +38,13 @@ def save(
     ----------
     image_or_frames : PIL.Image.Image, ndarray or iterable of them
         Unless all are "P" images, they are quantized to one palette of 256 colours.
+        Only a few are held in memory, so a generator may be of any length.
     path : path-like or binary file
         A path is replaced atomically.
     format : str, optional
         Taken from the suffix by default.
     **params
-        For Pillow's writer. Durations, loop count, profile, EXIF and dpi default to
+        As for Pillow's writer. Durations, loop count, profile, EXIF and dpi default to
         those of the images. Unless `exif` is given, its orientation is applied.
 
     Warns
@@ -62,18 +65,21 @@ def save(
     name = path if isinstance(path, str | PathLike) else str(getattr(path, "name", ""))
     chosen = format_named(Path(name).suffix[1:] if format is None else format)
     read = _frames(image_or_frames, params)
-    frames = list(reported(read if "exif" in params else map(upright, read)))
+    frames = Reel(reported(read if "exif" in params else map(upright, read)))
     check_holds(frames, chosen)
-    if any(frame.palette is None for frame in frames):
-        frames = quantized(in_one_space(frames), MAX_ENTRIES, Options())
-    content = encode(frames, chosen, params).content
-    if isinstance(path, str | PathLike):
-        with atomic_write(path) as file:
-            file.write(content)
-    else:
-        path.write(content)
-        if hasattr(path, "flush"):
-            path.flush()
+    if any(frame.palette is None for frame in frames.outlines):
+        frames = quantized_for(chosen, in_one_space(frames), MAX_ENTRIES, Options())
+    # Written apart first, so that a failure leaves nothing in the caller's file.
+    with scratch_file(frames) as content:
+        encode(frames, chosen, content, params)
+        content.seek(0)
+        if isinstance(path, str | PathLike):
+            with atomic_write(path) as file:
+                copyfileobj(content, file)
+        else:
+            copyfileobj(content, path)
+            if hasattr(path, "flush"):
+                path.flush()
 
 
 def _frames(source: Any, params: dict[str, Any]) -> Iterator[Frame]:

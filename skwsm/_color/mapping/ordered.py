@@ -36,7 +36,7 @@ def _merge_runs(
     cells: np.ndarray,
 ) -> int:
     """List a cell for each run of colours in it, as the curve makes them; return the count."""
-    n_cells, last, n_channels = 0, -1, colors.shape[1]
+    n_cells, last, n_channels = 0, np.int64(-1), colors.shape[1]
     for color in range(len(colors)):
         key = np.int64(peek(lists, color))
         mask = peek(low_bits, key)

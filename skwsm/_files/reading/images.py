@@ -44,7 +44,7 @@ def all_frames(image: Image.Image) -> Iterator[Frame]:
     if image.format not in _OWN_READERS:
         stored = plain.frames(image, Limits())
     elif getattr(image, "is_animated", False):
-        stored = iter(_animation(image))
+        stored = _animation(image)
     else:
         stored = iter([_from_file(image, None, None) or plain.current_frame(image)])
     return map(with_rgb_profile, in_8_bits(stored, None))
@@ -113,26 +113,25 @@ def _from_file(
     return frame
 
 
-def _animation(image: Any) -> list[Frame | DeepFrame]:
-    """Return the frames in the image's file, with the caller's changes to the first."""
+def _animation(image: Any) -> Iterator[Frame | DeepFrame]:
+    """Yield the frames in the image's file, with the caller's changes to the first."""
     position, own = image.tell(), metadata_of(image)
     drawn = None if position or _is_unread(image) else image.copy()
     if image.fp is None:
         image.seek(0 if position else 1)  # Pillow hides its file between frames
     try:
         with _borrowed(image.fp) as file:
-            frames = list(stored_frames(file, Limits(), None))
             fresh = Image.open(file)
             stored = metadata_of(fresh)
-            if drawn and drawn.tobytes() != fresh.tobytes():
-                frames[0] = plain.current_frame(drawn)
+            edits = {
+                name: getattr(own, name)
+                for name in (() if position else _EDITABLE)
+                if getattr(own, name) != getattr(stored, name)
+            }
+            is_drawn = drawn is not None and drawn.tobytes() != fresh.tobytes()
+            for number, frame in enumerate(stored_frames(file, Limits(), None)):
+                if drawn and is_drawn and not number:
+                    frame = plain.current_frame(drawn)
+                yield replace(frame, metadata=replace(frame.metadata, **edits))
     finally:
         image.seek(position)
-    edits = {
-        name: getattr(own, name)
-        for name in (() if position else _EDITABLE)
-        if getattr(own, name) != getattr(stored, name)
-    }
-    return [
-        replace(frame, metadata=replace(frame.metadata, **edits)) for frame in frames
-    ]

@@ -29,6 +29,7 @@ class Limits:
     pixels: float = inf  # summed over frames
     frames: int = 100_000  # nearly an hour at 30 a second
     bytes: int = 1 << 30  # 250 million pixels of raw RGBA
+    picture_pixels: float = inf  # what the command sets Pillow's own limit to
 
     def check(self, name: str, count: int) -> None:
         """Refuse a count above the limit of this name."""

@@ -1,20 +1,41 @@
-"""BMP."""
+"""BMP, at 1, 4 or 8 bits a pixel."""
 
+import struct
 from typing import IO
 
-from ..frames import Frame
-from ..modes import to_image
-from .format import Format, Params, save_images, still_params
+import numpy as np
+
+from ..frames import METRES_AN_INCH
+from ..reel import Reel
+from ..tables import index_bits, packed_rows
+from .format import Format, Params
+
+_HEADERS = struct.Struct("<2sI4xI IiiHH4xIiiII")  # the file's, then the picture's
+_PICTURE_HEADER_BYTES = 40
+_USUAL_DPI = 96, 96
+_MAX_BYTES = 2**32 - 1
 
 
-def _write(frames: list[Frame], file: IO[bytes], params: Params) -> list[Frame]:
+def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
     (frame,) = frames
     palette = frame.entries[:, :3]
-    # Pillow misreads a palette of exactly black then white as a 1-bit file.
-    if palette.tolist() == [[0] * 3, [255] * 3]:
-        palette = palette[[0, 1, 1]]
-    image = to_image(frame.values, palette)
-    save_images([image], file, "BMP", still_params(frame) | params)
+    # Pillow takes the greys 0, 1, 2... for a file of 8 bits, whatever its depth.
+    is_ramp = (palette == np.arange(len(palette))[:, None]).all()
+    depth = 8 if is_ramp else index_bits(len(palette), (1, 4, 8))
+    table = np.pad(palette[:, ::-1], ((0, 0), (0, 1))).tobytes()
+    rows = packed_rows(frame.values[::-1], depth)
+    rows = np.pad(rows, ((0, 0), (0, -rows.shape[1] % 4)))
+    start = _HEADERS.size + len(table)
+    if start + rows.size > _MAX_BYTES:
+        raise ValueError("BMP holds at most 4 GiB; write PNG.")
+    dpi = params.get("dpi") or frame.metadata.dpi or _USUAL_DPI
+    density = [round(dots / METRES_AN_INCH) for dots in dpi]
+    picture = *frame.size, 1, depth, rows.size, *density, len(palette), len(palette)
+    file.write(
+        _HEADERS.pack(b"BM", start + rows.size, start, _PICTURE_HEADER_BYTES, *picture)
+    )
+    file.write(table)
+    file.write(rows.tobytes())
     return frames
 
 

@@ -2,32 +2,39 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Integral
 from typing import IO, Any
 
 from PIL import Image
 
 from ..frames import Frame, look_up
+from ..reel import Reel
 
 Params = dict[str, Any]
 MAX_INT32 = 2**31 - 1
+# Arguments for Pillow that every writer here follows, or that ask for what it does anyway.
+USUAL_PARAMS = frozenset(
+    {"icc_profile", "exif", "dpi", "comment", "loop", "optimize", "save_all"}
+)
 
 
 @dataclass(frozen=True)
 class Format:
     """A format's means and bounds.
 
-    `write(frames, file, params)` takes indexed frames and the caller's arguments for
-    Pillow, which win over metadata. It returns the frames as the file shows them.
+    `write(frames, file, params, effort)` takes indexed frames and the caller's arguments
+    for Pillow, which win over metadata. It returns the frames as the file shows them.
     """
 
     name: str
-    write: Callable[[list[Frame], IO[bytes], Params], list[Frame]]
+    write: Callable[[Reel, IO[bytes], Params, str], Reel]
     # Fields of `Metadata`; "profile" and "color", for ICC alone or all colour tags;
     # "frames", "sizes" for frames that differ in size, and "alpha".
     holds: tuple[str, ...]
     max_side: int = MAX_INT32
     max_plays: int = MAX_INT32
     max_duration: int = 0  # of one frame, in milliseconds
+    needs_clear_entry: bool = False  # to leave a frame's unchanged pixels out
 
 
 def as_rgba(frame: Frame) -> Image.Image:
@@ -55,12 +62,10 @@ def still_params(frame: Frame) -> Params:
     return {name: value for name, value in values.items() if value}
 
 
-def timing_params(frames: list[Frame]) -> Params:
-    """Return durations and plays as arguments for Pillow's APNG and WebP writers."""
-    params: Params = {}
-    if len(frames) > 1:
-        if any(frame.metadata.duration is not None for frame in frames):
-            params["duration"] = [frame.metadata.duration or 0 for frame in frames]
-        if frames[0].metadata.plays is not None:
-            params["loop"] = frames[0].metadata.plays
-    return params
+def checked_loop(loop: Any, most: int) -> int:
+    """Return a count of plays or repeats, if the format's field can hold it."""
+    if not isinstance(loop, Integral) or not 0 <= int(loop) <= most:
+        raise ValueError(
+            f"loop must be a whole number from 0 to {most:,}, not {loop!r}."
+        )
+    return int(loop)

@@ -1,93 +1,164 @@
 """GIF."""
 
+import struct
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
-from PIL import Image
 
 from ..._checks.doubts import warn
-from ..frames import GIF_TICK_MS, MAX_ENTRIES, OPAQUE, Frame
-from ..modes import to_image
-from .format import Format, Params, save_images
+from ..frames import GIF_STRETCHED_MS, GIF_TICK_MS, MAX_ENTRIES, OPAQUE, Frame, look_up
+from ..reel import Reel
+from . import by_pillow
+from .changes import SPARSE_SHARE, Change, Schedule, changes, count_stored, schedule_of
+from .format import USUAL_PARAMS, Format, Params, checked_loop
+from .gif_timing import for_players
+from .lzw import Compressor, in_blocks
 
 _HALF_OPAQUE = 128
 _MAX_FIELD = 65535  # sizes, repeats and delays have 16 bits
+_MAX_DURATION = _MAX_FIELD * GIF_TICK_MS
 _KEEP, _CLEAR = 1, 2  # disposal methods
+_HAS_TABLE, _EIGHT_BIT_COLOR = 0x80, 0x70
 
 
-def _write(frames: list[Frame], file: IO[bytes], params: Params) -> list[Frame]:
+def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
     frames = _with_alpha_cut(frames)
-    if "duration" not in params:
-        frames = _in_ticks(frames)
-    metadata = frames[0].metadata
-    transparent = any(frame.is_see_through for frame in frames)
-    # Pillow's optimiser drops keys and scrambles palettes; without disposal, frames leave trails.
-    defaults: Params = {"optimize": False, "disposal": _CLEAR if transparent else _KEEP}
-    if metadata.comment:
-        defaults["comment"] = metadata.comment
+    schedule = asked = schedule_of(frames, _MAX_DURATION)
+    if any(asked):
+        schedule = for_players(asked, _MAX_DURATION)
+    elif count_stored(asked) > 1:
+        schedule = [None if ms is None else GIF_STRETCHED_MS for ms in asked]
+    metadata = frames.outlines[0].metadata
+    defaults: Params = {"comment": metadata.comment, "loop": None}
     if metadata.plays not in (None, 1):
         defaults["loop"] = max((metadata.plays or 0) - 1, 0)  # GIF counts repeats
-    images = _keyed_images(frames, transparent)
-    for image, frame in zip(images, frames, strict=True):
-        if frame.metadata.duration is not None:
-            image.info["duration"] = frame.metadata.duration
-    save_images(images, file, "GIF", defaults | params)
-    return frames
+    if params.keys() <= USUAL_PARAMS:
+        _write_changes(frames, schedule, file, defaults | params, effort)
+    else:
+        # Pillow's optimiser drops keys and scrambles palettes; without disposal, frames trail.
+        disposal = _CLEAR if frames.is_see_through else _KEEP
+        defaults |= {"optimize": False, "disposal": disposal}
+        by_pillow.write_gif(frames, schedule, file, defaults | params)
+    if schedule == asked or not any(asked):
+        return frames
+    return frames.relabelled(
+        replace(each, metadata=replace(each.metadata, duration=duration))
+        for each, duration in zip(frames.outlines, schedule, strict=True)
+    )
 
 
-def _with_alpha_cut(frames: list[Frame]) -> list[Frame]:
-    cut, is_lost = [], False
-    for frame in frames:
+def _with_alpha_cut(frames: Reel) -> Reel:
+    def is_soft(frame: Frame) -> np.ndarray:
+        return frame.entries[:, 3] % OPAQUE > 0
+
+    def cut(frame: Frame) -> Frame:
         palette = frame.entries.copy()
         palette[:, 3] = np.where(palette[:, 3] < _HALF_OPAQUE, 0, OPAQUE)
-        soft = palette[:, 3] != frame.entries[:, 3]
-        is_lost = is_lost or bool(soft.any() and soft[frame.values].any())
-        cut.append(replace(frame, palette=palette))
-    if is_lost:
+        return replace(frame, palette=palette)
+
+    if not any(is_soft(each).any() for each in frames.outlines):
+        return frames
+    if any(is_soft(frame)[frame.values].any() for frame in frames):
         warn(
             "GIF has no partial transparency, so alpha was cut at one half; "
             "PNG keeps it, and background (--background) flattens it."
         )
-    return cut
+    return frames.relabelled(map(cut, frames.outlines))
 
 
-def _in_ticks(frames: list[Frame]) -> list[Frame]:
-    durations = [frame.metadata.duration or 0 for frame in frames]
-    # Rounding the running time keeps the whole animation at its speed.
-    ticks = np.diff(np.rint(np.cumsum(durations) / GIF_TICK_MS), prepend=0)
-    rounded = [int(tick) * GIF_TICK_MS for tick in ticks]
-    if len(frames) == 1 or rounded == durations:
-        return frames
-    warn(f"GIF counts time in steps of {GIF_TICK_MS} ms; durations are rounded.")
-    return [
-        replace(frame, metadata=replace(frame.metadata, duration=duration))
-        for frame, duration in zip(frames, rounded, strict=True)
-    ]
+def _write_changes(
+    frames: Reel, schedule: Schedule, file: IO[bytes], params: Params, effort: str
+) -> None:
+    first, is_animated = frames.outlines[0], count_stored(schedule) > 1
+    has_clear = frames.is_see_through
+
+    def every_change() -> Iterator[Change]:
+        return changes(frames, schedule, wipes=has_clear)
+
+    n_entries = len(first.entries)
+    if n_entries < MAX_ENTRIES and n_entries.bit_count() == 1:  # no padding to be a key
+        n_entries += any(_key(each, has_clear) == n_entries for each in every_change())
+    size_bits, table = _table(first.entries, n_entries)
+    flags, background = _HAS_TABLE | _EIGHT_BIT_COLOR | size_bits, _clear_entry(first)
+    file.write(b"GIF89a" + struct.pack("<HHBBx", *first.size, flags, background or 0))
+    file.write(table + _extensions(params["loop"], params["comment"]))
+    compress = Compressor()
+    for change in every_change():
+        key = _key(change, has_clear)
+        data = _compressed(change, key, compress, effort)
+        if is_animated or key is not None or change.duration:
+            flags = (_CLEAR if change.is_wiped else _KEEP) << 2 | (key is not None)
+            ticks = round(change.duration / GIF_TICK_MS)
+            file.write(b"!\xf9\4" + struct.pack("<BHBx", flags, ticks, key or 0))
+        flags, table = 0, b""
+        if not np.array_equal(change.frame.entries, first.entries):
+            size_bits, table = _table(change.frame.entries, 1 + (key or 0))
+            flags = _HAS_TABLE | size_bits
+        place = change.left, change.top, *change.frame.size
+        file.write(b"," + struct.pack("<4HB", *place, flags) + table + data)
+    file.write(b";")
 
 
-def _keyed_images(frames: list[Frame], transparent: bool) -> list[Image.Image]:
-    """Return images in which one entry stands for all that are clear."""
-    images: list[Image.Image] = []
-    first_key_color = np.zeros(3, np.uint8)
-    for frame in frames:
-        indices, palette = frame.values, frame.entries.copy()
-        if transparent and palette[:, 3].all() and len(palette) < MAX_ENTRIES:
-            palette = np.vstack([palette, np.zeros_like(palette[:1])])
-        clear = palette[:, 3] == 0
-        if clear.any():
-            key = int(clear.argmax())
-            if clear.sum() > 1:
-                indices = np.where(clear[indices], np.uint8(key), indices)
-            palette[:, 3] = OPAQUE
-            palette[key, 3] = 0
-            if not images:
-                first_key_color = palette[key, :3]
-            elif (indices == key).all():
-                # Pillow corrupts the file if a later frame equals the first's blank background.
-                palette[key, :3] = first_key_color ^ 1
-        images.append(to_image(indices, palette))
-    return images
+def _table(palette: np.ndarray, n_entries: int) -> tuple[int, bytes]:
+    """Return the size field and the bytes of a table of at least so many entries."""
+    n_entries = max(n_entries, len(palette))
+    size_bits = max((n_entries - 1).bit_length() - 1, 0)
+    return size_bits, palette[:, :3].tobytes().ljust(3 * (2 << size_bits), b"\0")
+
+
+def _extensions(repeats: Any, comment: bytes | str | None) -> bytes:
+    found = b""
+    if repeats is not None:
+        count = struct.pack("<BH", 1, checked_loop(repeats, _MAX_FIELD))
+        found += b"!\xff\x0bNETSCAPE2.0" + in_blocks(count)
+    if comment:
+        text = comment.encode() if isinstance(comment, str) else comment
+        found += b"!\xfe" + in_blocks(text)
+    return found
+
+
+def _clear_entry(frame: Frame) -> int | None:
+    alphas = frame.entries[:, 3]
+    return None if alphas.all() else int(alphas.argmin())
+
+
+def _key(change: Change, has_clear: bool) -> int | None:
+    """Return the index that stands for what a change leaves alone, if any."""
+    key = _clear_entry(change.frame)
+    # Some readers show clear pixels only if every frame has a key.
+    if key is None and (has_clear or not change.is_new.all()):
+        # Each frame has its own, so any index that its new pixels lack will do.
+        counts = np.bincount(change.frame.values[change.is_new], minlength=MAX_ENTRIES)
+        return None if counts.all() else int(counts.argmin())
+    return key
+
+
+def _compressed(
+    change: Change, key: int | None, compress: Compressor, effort: str
+) -> bytes:
+    """Return a change's data, in the shortest of a few ways to use the key."""
+    indices, alphas = change.frame.values, change.frame.entries[:, 3]
+    if key is not None and np.count_nonzero(alphas == 0) > 1:
+        indices = np.where(look_up(alphas, indices), indices, np.uint8(key))
+    if key is None or change.is_new.all():
+        return compress(indices)
+    ways = [np.where(change.is_new, indices, np.uint8(key))]
+    if effort != "fast":
+        ways.append(np.where(_are_plain(indices, change.is_new), indices, ways[0]))
+        ways += [indices] * bool(change.is_new.mean() > SPARSE_SHARE)
+    return min(map(compress, ways), key=len)
+
+
+def _are_plain(indices: np.ndarray, is_new: np.ndarray) -> np.ndarray:
+    """Return the runs of old pixels that have one colour, which a key would not simplify."""
+    values, is_new = indices.ravel(), is_new.ravel()
+    starts = np.flatnonzero(np.r_[True, is_new[1:] != is_new[:-1]])
+    is_plain = np.minimum.reduceat(values, starts) == np.maximum.reduceat(
+        values, starts
+    )
+    return is_plain.repeat(np.diff(starts, append=len(values))).reshape(indices.shape)
 
 
 GIF = Format(
@@ -96,5 +167,5 @@ GIF = Format(
     ("comment", "frames", "duration", "alpha"),
     max_side=_MAX_FIELD,
     max_plays=_MAX_FIELD + 1,
-    max_duration=_MAX_FIELD * GIF_TICK_MS,
+    max_duration=_MAX_DURATION,
 )

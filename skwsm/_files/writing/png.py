@@ -1,30 +1,124 @@
 """PNG and APNG."""
 
 import struct
+from collections.abc import Iterator
+from fractions import Fraction
+from io import BytesIO
+from itertools import count
 from typing import IO
 
-from PIL import PngImagePlugin
+import numpy as np
+from PIL import Image, PngImagePlugin
 
-from ..frames import COLOR_UNITS, Frame, Metadata
-from ..modes import to_image
-from ..quantizing import share_a_palette
-from .format import Format, Params, as_rgba, save_images, still_params, timing_params
+from ..frames import COLOR_UNITS, Frame, Metadata, look_up
+from ..reading.png_chunks import SIGNATURE, chunks_of, packed
+from ..reel import Reel
+from ..tables import index_bits, packed_rows, with_clear_entry
+from . import by_pillow
+from .changes import Change, Schedule, changes, count_stored, schedule_of
+from .format import MAX_INT32, USUAL_PARAMS, Format, Params, checked_loop, still_params
+from .png_rows import LEVELS, compressed, quick_size
+
+_INDEXED, _RGBA = 3, 6  # colour types
+_MAX_FIELD = 65535  # of a delay's numerator and denominator, in seconds
+_MAX_DURATION = _MAX_FIELD * 1000
+_CHUNK_BYTES = 1 << 20  # some readers limit a chunk's length
 
 
-def _write(frames: list[Frame], file: IO[bytes], params: Params) -> list[Frame]:
-    chunks = _chunks(frames[0].metadata, params.get("pnginfo"))
-    params = still_params(frames[0]) | timing_params(frames) | params
-    if share_a_palette(frames):
-        palette = frames[0].entries
-        images = [to_image(frame.values, palette[:, :3]) for frame in frames]
-        # Older Pillows miscount an RGBA palette, so alpha goes in as the chunk's own bytes.
-        if alphas := palette[:, 3].tobytes().rstrip(b"\xff"):
-            for image in images:
-                image.info["transparency"] = alphas
+def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
+    first = frames.outlines[0]
+    chunks = _chunks(first.metadata, params.get("pnginfo"))
+    params = still_params(first) | params | {"pnginfo": chunks}
+    if not params.keys() <= USUAL_PARAMS | {"pnginfo"}:
+        by_pillow.write_png(frames, file, params)
+        return frames
+    schedule = schedule_of(frames, _MAX_DURATION)
+    palette, key = frames.palette, None
+    if palette is not None and count_stored(schedule) > 1:
+        palette, key = with_clear_entry(frames)
+    coder = _Coder(palette, key, LEVELS["best" if params.get("optimize") else effort])
+    kind = _RGBA if palette is None else _INDEXED
+    header = struct.pack(">IIBB3x", *first.size, coder.depth, kind)
+    before, after = _ancillary(palette, params)
+    file.write(SIGNATURE + packed(b"IHDR", header) + before)
+    if count_stored(schedule) > 1:
+        plays = checked_loop(params.get("loop", first.metadata.plays) or 0, MAX_INT32)
+        file.writelines(_animation(frames, schedule, plays, coder))
     else:
-        images = [as_rgba(frame) for frame in frames]  # APNG has room for one palette
-    save_images(images, file, "PNG", params | {"pnginfo": chunks})
+        parts = coder.parts(coder.rows(next(iter(frames))))
+        file.writelines(packed(b"IDAT", part) for part in parts)
+    file.write(after + packed(b"IEND", b""))
     return frames
+
+
+class _Coder:
+    """Codes pictures as indices into `palette`, of which `key` is clear; or else as RGBA."""
+
+    def __init__(self, palette: np.ndarray | None, key: int | None, level: int) -> None:
+        self._is_rgba, self._level = palette is None, level
+        self._blank = 0 if palette is None else key
+        self.depth = 8 if palette is None else index_bits(len(palette), (1, 2, 4, 8))
+
+    def rows(self, frame: Frame, is_drawn: np.ndarray | None = None) -> np.ndarray:
+        """Return a picture's bytes, with any pixels that are not drawn left clear."""
+        values = look_up(frame.entries, frame.values) if self._is_rgba else frame.values
+        if is_drawn is not None:
+            values = values.copy()
+            values[~is_drawn] = self._blank
+        return packed_rows(values.reshape(len(values), -1), self.depth)
+
+    def smaller_way(self, change: Change) -> tuple[np.ndarray, bool]:
+        """Return a change's rows, and whether they are to blend with the screen."""
+        whole = self.rows(change.frame)
+        if self._blank is not None and change.can_blend:
+            sparse = self.rows(change.frame, change.is_new)
+            if quick_size(sparse) < quick_size(whole):
+                return sparse, True
+        return whole, False
+
+    def parts(self, rows: np.ndarray) -> list[bytes]:
+        """Return the rows compressed, in pieces that each make a chunk."""
+        data = compressed(rows, 4 if self._is_rgba else 1, self._level)
+        return [data[i : i + _CHUNK_BYTES] for i in range(0, len(data), _CHUNK_BYTES)]
+
+
+def _animation(
+    frames: Reel, schedule: Schedule, plays: int, coder: _Coder
+) -> Iterator[bytes]:
+    yield packed(b"acTL", struct.pack(">II", count_stored(schedule), plays))
+    numbers = count()
+    for change in changes(frames, schedule):
+        (rows, blends), number = coder.smaller_way(change), next(numbers)
+        box, delay = (
+            (*change.frame.size, change.left, change.top),
+            _delay(change.duration),
+        )
+        yield packed(b"fcTL", struct.pack(">5I2HxB", number, *box, *delay, blends))
+        for part in coder.parts(rows):
+            if number:
+                yield packed(b"fdAT", struct.pack(">I", next(numbers)) + part)
+            else:
+                yield packed(b"IDAT", part)
+
+
+def _delay(milliseconds: float) -> tuple[int, int]:
+    """Return seconds as a fraction, so that a thirtieth is exact."""
+    seconds = Fraction(float(milliseconds)) / 1000
+    return seconds.limit_denominator(
+        int(_MAX_FIELD / max(float(seconds), 1))
+    ).as_integer_ratio()
+
+
+def _ancillary(palette: np.ndarray | None, params: Params) -> tuple[bytes, bytes]:
+    """Return the chunks that Pillow puts before a picture's data, and after it."""
+    dot, file = Image.new("RGBA", (1, 1)), BytesIO()
+    if palette is not None:
+        dot = by_pillow.png_image(np.zeros((1, 1), np.uint8), palette)
+    dot.save(file, "PNG", **params | {"save_all": False})
+    content = file.getvalue()
+    header, *rest = chunks_of(content)
+    (data,) = (chunk for chunk in rest if chunk.name == b"IDAT")
+    return content[header.stop : data.start], content[data.stop : rest[-1].stop]
 
 
 def _chunks(
@@ -33,9 +127,8 @@ def _chunks(
     """Return the caller's chunks or else the text, and then the colour tags."""
     chunks, color = PngImagePlugin.PngInfo(), metadata.color
     if given:
-        chunks.chunks.extend(
-            given.chunks
-        )  # Pillow writes the first of each colour chunk
+        # Pillow writes the first of each colour chunk.
+        chunks.chunks.extend(given.chunks)
     else:
         for keyword, text in metadata.text:
             chunks.add_text(keyword, text)
@@ -55,5 +148,6 @@ PNG = Format(
     "PNG",
     _write,
     ("color", "dpi", "exif", "text", "frames", "duration", "alpha"),
-    max_duration=65535 * 1000,
+    max_duration=_MAX_DURATION,
+    needs_clear_entry=True,
 )

@@ -8,15 +8,16 @@ from ..._checks.doubts import warn
 from ..exif import LAYOUT_TAGS, TEXT_TAGS, parse_exif, without_tags
 from ..frames import Frame
 from ..modes import to_image
+from ..reel import Reel
 from .format import Format, Params, as_rgba, save_images, still_params
 
 
-def _write(frames: list[Frame], file: IO[bytes], params: Params) -> list[Frame]:
-    if any(frame.is_see_through for frame in frames):
+def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
+    if frames.is_see_through:
         images = [as_rgba(frame) for frame in frames]
     else:
         images = [to_image(frame.values, frame.entries[:, :3]) for frame in frames]
-    first, *later = (_page_params(frame, params) for frame in frames)
+    first, *later = (_page_params(frame, params) for frame in frames.outlines)
     for image, own in zip(images[1:], later, strict=True):
         # What a page leaves unsaid, it would take from the first.
         image.encoderinfo = {"dpi": None, "exif": {}, "compression": None} | own

@@ -1,15 +1,105 @@
-"""Lossless WebP."""
+"""Lossless WebP. Pillow codes each picture; an animation is put together here."""
 
+import struct
+from io import BytesIO
 from typing import IO
 
-from ..frames import Frame
-from .format import Format, Params, as_rgba, save_images, still_params, timing_params
+import numpy as np
+from PIL import Image
+
+from ..frames import look_up
+from ..reel import Reel
+from . import by_pillow
+from .changes import SPARSE_SHARE, Change, Schedule, changes, count_stored, schedule_of
+from .format import USUAL_PARAMS, Format, Params, checked_loop, still_params
+
+_MAX_DURATION, _MAX_PLAYS = 2**24 - 1, 2**16 - 1
+# In lossless WebP, both of these say how hard to try.
+_EFFORTS = {
+    "fast": {"method": 2, "quality": 50},
+    "balanced": {"method": 4, "quality": 80},
+    "best": {"method": 5, "quality": 100},
+}
+_HAS_PROFILE, _HAS_ALPHA, _HAS_EXIF, _IS_ANIMATED = 0x20, 0x10, 0x08, 0x02
+_REPLACES = 0x02  # a frame that does not blend
+_HEADER_BYTES = 12  # "RIFF", a length and "WEBP"
 
 
-def _write(frames: list[Frame], file: IO[bytes], params: Params) -> list[Frame]:
-    defaults = {"lossless": True} | still_params(frames[0]) | timing_params(frames)
-    save_images([as_rgba(frame) for frame in frames], file, "WEBP", defaults | params)
+def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
+    coding = {"lossless": True} | _EFFORTS[effort]
+    params = coding | still_params(frames.outlines[0]) | params
+    schedule = schedule_of(frames, _MAX_DURATION)
+    if not (params.keys() <= USUAL_PARAMS | coding.keys() and params["lossless"]):
+        by_pillow.write_webp(frames, file, params)
+    elif count_stored(schedule) == 1:
+        by_pillow.write_webp(Reel([next(iter(frames))]), file, params)
+    else:
+        _write_changes(frames, schedule, file, params)
     return frames
+
+
+def _write_changes(
+    frames: Reel, schedule: Schedule, file: IO[bytes], params: Params
+) -> None:
+    first, profile, exif = (
+        frames.outlines[0],
+        params.get("icc_profile"),
+        params.get("exif"),
+    )
+    flags = _IS_ANIMATED | _HAS_ALPHA * frames.is_see_through
+    flags |= _HAS_PROFILE * bool(profile) | _HAS_EXIF * bool(exif)
+    plays = checked_loop(params.get("loop", first.metadata.plays) or 0, _MAX_PLAYS)
+    file.write(b"RIFF\0\0\0\0WEBP")
+    canvas = _fields(*(side - 1 for side in first.size))
+    file.write(_chunk(b"VP8X", struct.pack("<B3x", flags) + canvas))
+    if profile:
+        file.write(_chunk(b"ICCP", profile))
+    file.write(_chunk(b"ANIM", struct.pack("<4xH", plays)))
+    time = 0.0
+    for change in changes(frames, schedule, step=2):
+        # Rounding the running time keeps the whole animation at its speed.
+        duration = min(round(time + change.duration) - round(time), _MAX_DURATION)
+        time += change.duration
+        picture, blends = _smaller_way(change, params)
+        width, height = change.frame.size
+        head = _fields(
+            change.left // 2, change.top // 2, width - 1, height - 1, duration
+        )
+        file.write(
+            _chunk(b"ANMF", head + bytes([0 if blends else _REPLACES]) + picture)
+        )
+    if exif:
+        exif = exif.tobytes() if isinstance(exif, Image.Exif) else exif
+        file.write(_chunk(b"EXIF", exif.removeprefix(b"Exif\0\0")))
+    length = file.tell()
+    file.seek(4)
+    file.write(struct.pack("<I", length - 8))
+    file.seek(length)
+
+
+def _smaller_way(change: Change, params: Params) -> tuple[bytes, bool]:
+    """Return a change's picture, and whether it is to blend with the screen."""
+
+    def coded(pixels: np.ndarray) -> bytes:
+        file, effort = BytesIO(), {name: params[name] for name in ("method", "quality")}
+        Image.fromarray(pixels).save(file, "WEBP", lossless=True, **effort)
+        return file.getvalue()[_HEADER_BYTES:]
+
+    pixels = look_up(change.frame.entries, change.frame.values)
+    if not change.can_blend:
+        return coded(pixels), False
+    ways = [(coded(pixels * change.is_new[..., None]), True)]
+    if change.is_new.mean() > SPARSE_SHARE:
+        ways.append((coded(pixels), False))
+    return min(ways, key=lambda way: len(way[0]))
+
+
+def _fields(*values: int) -> bytes:
+    return b"".join(value.to_bytes(3, "little") for value in values)
+
+
+def _chunk(name: bytes, body: bytes) -> bytes:
+    return name + struct.pack("<I", len(body)) + body + bytes(len(body) % 2)
 
 
 WEBP = Format(
@@ -17,6 +107,7 @@ WEBP = Format(
     _write,
     ("profile", "exif", "frames", "duration", "alpha"),
     max_side=2**14 - 1,
-    max_plays=2**16 - 1,
-    max_duration=2**24 - 1,
+    max_plays=_MAX_PLAYS,
+    max_duration=_MAX_DURATION,
+    needs_clear_entry=True,
 )

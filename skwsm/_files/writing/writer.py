@@ -1,12 +1,17 @@
 """Encoding indexed frames so that they look like their source in any format."""
 
 from dataclasses import replace
-from io import BytesIO
-from typing import Any, NamedTuple
+from numbers import Real
+from typing import IO, Any
+
+import numpy as np
 
 from ..._checks.doubts import warn
+from ..._color.options import Options
 from ..frames import METRES_AN_INCH, ColorTags, Frame, Metadata
 from ..notes import each_in_srgb, in_one_space
+from ..reel import Reel
+from ..tables import in_one_table
 from .bmp import BMP
 from .format import MAX_INT32, Format, Params
 from .gif import GIF
@@ -30,17 +35,9 @@ _REPLACED_FIELDS = {
     "dpi": "dpi",
     "exif": "exif",
     "comment": "comment",
-    "duration": "duration",
     "loop": "plays",
 }
 _NO_METADATA = Metadata()
-
-
-class Encoded(NamedTuple):
-    """A file's bytes, and the frames as it shows them."""
-
-    content: bytes
-    frames: list[Frame]
 
 
 def format_named(name: str) -> Format:
@@ -57,9 +54,9 @@ def usual_suffix(input_suffix: str) -> str:
     return "gif" if input_suffix.lower() == ".gif" else "png"
 
 
-def check_holds(frames: list[Frame], format: Format) -> None:
+def check_holds(frames: Reel, format: Format) -> None:
     """Refuse frames that the format cannot hold; this can be asked before quantizing."""
-    sizes = {frame.size for frame in frames}
+    sizes = {frame.size for frame in frames.outlines}
     if not frames or any(0 in size for size in sizes):
         raise ValueError("Pass at least one frame, and a pixel or more in each.")
     if len(frames) > 1 and "frames" not in format.holds:
@@ -77,24 +74,52 @@ def check_holds(frames: list[Frame], format: Format) -> None:
         )
 
 
-def encode(frames: list[Frame], format: Format, params: Params) -> Encoded:
-    """Encode indexed frames; what the format cannot hold is converted, with a warning.
+def encode(
+    frames: Reel,
+    format: Format,
+    file: IO[bytes],
+    params: Params,
+    effort: str = Options.effort,
+) -> Reel:
+    """Write indexed frames, and return them as the file shows them.
 
-    `params` go to Pillow's writer, and win over the frames' metadata.
+    What the format cannot hold is converted, with a warning. `params` are as for Pillow's
+    writer, and win over the frames' metadata.
     """
     check_holds(frames, format)
-    if "alpha" not in format.holds and any(frame.is_see_through for frame in frames):
+    if "alpha" not in format.holds and frames.is_see_through:
         raise ValueError(
             f"{format.name} cannot hold transparency; write PNG or GIF, or flatten it "
             "with WSM(background=...) or --background."
         )
     replaced = [field for name, field in _REPLACED_FIELDS.items() if name in params]
-    frames = [_without(frame, replaced) for frame in frames]
+    params = dict(params)
+    outlines = _timed(frames.outlines, params.pop("duration", None))
+    frames = frames.relabelled(_without(frame, replaced) for frame in outlines)
     frames = _with_held_colors(in_one_space(frames), format)
-    frames = _with_held_timing(_with_held_tags(frames, format), format)
-    file = BytesIO()
-    shown = format.write(frames, file, params)
-    return Encoded(file.getvalue(), shown)
+    outlines = _with_held_tags(frames.outlines, format)
+    frames = frames.relabelled(_with_held_timing(outlines, format))
+    if "duration" in format.holds:
+        frames = in_one_table(frames)
+    return format.write(frames, file, params, effort)
+
+
+def _timed(frames: list[Frame], duration: Any) -> list[Frame]:
+    """Return the frames with the caller's durations, if there are any."""
+    if duration is None:
+        return frames
+    durations = list(duration) if np.iterable(duration) else [duration] * len(frames)
+    if len(durations) < len(frames) or not all(
+        isinstance(ms, Real) and 0 <= float(ms) < np.inf for ms in durations
+    ):
+        raise ValueError(
+            "duration must be a number of milliseconds, or one for each of the "
+            f"{len(frames)} frames, not {duration!r}."
+        )
+    return [
+        _changed(f, duration=float(ms))
+        for f, ms in zip(frames, durations, strict=False)
+    ]
 
 
 def _changed(frame: Frame, **fields: Any) -> Frame:
@@ -102,11 +127,13 @@ def _changed(frame: Frame, **fields: Any) -> Frame:
 
 
 def _without(frame: Frame, fields: list[str]) -> Frame:
+    if not fields:
+        return frame
     return _changed(frame, **{name: getattr(_NO_METADATA, name) for name in fields})
 
 
-def _with_held_colors(frames: list[Frame], format: Format) -> list[Frame]:
-    color = frames[0].metadata.color
+def _with_held_colors(frames: Reel, format: Format) -> Reel:
+    color = frames.outlines[0].metadata.color
     if "color" in format.holds or color == ColorTags():
         return frames
     if color.cicp:
@@ -117,8 +144,8 @@ def _with_held_colors(frames: list[Frame], format: Format) -> list[Frame]:
         return frames
     else:
         what = "a profile"
-    converted = each_in_srgb(frames, f"{format.name} cannot hold {what}")
-    return [_without(frame, ["color"]) for frame in converted]
+    converted = each_in_srgb(frames.outlines, f"{format.name} cannot hold {what}")
+    return frames.relabelled(_without(frame, ["color"]) for frame in converted)
 
 
 def _with_held_tags(frames: list[Frame], format: Format) -> list[Frame]:

@@ -1,0 +1,139 @@
+"""Frames that can be gone through again and again, with only a few of them in memory."""
+
+import weakref
+from collections.abc import Iterable, Iterator
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+from io import BytesIO
+from typing import IO
+
+import numpy as np
+
+from .frames import Frame
+
+_HELD_BYTES = 4 << 20  # beyond the first frame
+
+
+class Reel:
+    """A run of frames. Those that do not fit in memory wait in a temporary file.
+
+    Attributes
+    ----------
+    outlines : list of Frame
+        Each frame's size, palette and metadata, without its values.
+    """
+
+    def __init__(self, frames: Iterable[Frame]) -> None:
+        self.outlines: list[Frame] = []
+        self._held: list[np.ndarray] = []
+        self._rest: _Spool | None = None
+        room = _HELD_BYTES
+        for frame in frames:
+            room -= frame.values.nbytes * bool(self.outlines)
+            self.outlines.append(self._outline(frame))
+            if room >= 0:
+                self._held.append(frame.values)
+            else:
+                self._rest = self._rest or _Spool()
+                self._rest.add(frame.values)
+
+    def __len__(self) -> int:
+        return len(self.outlines)
+
+    def __iter__(self) -> Iterator[Frame]:
+        for outline, values in zip(self.outlines, self._values(), strict=True):
+            yield Frame(values, outline.metadata, outline.palette)
+
+    @cached_property
+    def is_see_through(self) -> bool:
+        """Whether any pixel is less than opaque."""
+        return any(frame.is_see_through for frame in self)
+
+    @property
+    def palette(self) -> np.ndarray | None:
+        """The entries that every frame indexes, if they are the same."""
+        first = self.outlines[0].palette
+        shared = all(_is_same(first, outline.palette) for outline in self.outlines)
+        return first if shared else None
+
+    def relabelled(self, outlines: Iterable[Frame]) -> "Reel":
+        """Return the same values under other palettes or metadata."""
+        reel = copy(self)
+        reel.outlines = list(outlines)
+        vars(reel).pop("is_see_through", None)
+        return reel
+
+    def _outline(self, frame: Frame) -> Frame:
+        outline = replace(
+            frame, values=np.broadcast_to(np.uint8(0), frame.values.shape)
+        )
+        for last in self.outlines[-1:]:  # what repeats is kept once
+            if frame.metadata == last.metadata:
+                outline = replace(outline, metadata=last.metadata)
+            if _is_same(frame.palette, last.palette):
+                outline = replace(outline, palette=last.palette)
+        return outline
+
+    def _values(self) -> Iterator[np.ndarray]:
+        yield from self._held
+        if self._rest:
+            shapes = (each.values.shape for each in self.outlines[len(self._held) :])
+            yield from self._rest.read(shapes)
+
+
+def _is_same(palette: np.ndarray | None, other: np.ndarray | None) -> bool:
+    if palette is None or other is None:
+        return False
+    return palette is other or np.array_equal(palette, other)
+
+
+def scratch_file(frames: Reel) -> IO[bytes]:
+    """Return a file to encode these frames into: in memory, unless it may grow large."""
+    if len(frames) == 1:
+        return BytesIO()
+    from tempfile import SpooledTemporaryFile  # slow to import
+
+    return SpooledTemporaryFile(_HELD_BYTES)
+
+
+class _Spool:
+    """8-bit arrays on disk, each as the rows in which it differs from the one before."""
+
+    def __init__(self) -> None:
+        self._last = np.empty(0, np.uint8)
+        self._file: IO[bytes] | None = None
+
+    def add(self, values: np.ndarray) -> None:
+        from tempfile import TemporaryFile  # slow to import
+
+        is_new = np.ones(len(values), bool)
+        if values.shape == self._last.shape and values.size:
+            is_new = (values != self._last).reshape(len(values), -1).any(axis=1)
+        self._last = values
+        try:
+            if self._file is None:
+                self._file = TemporaryFile()  # noqa: SIM115
+                weakref.finalize(self, self._file.close)
+            self._file.write(is_new.tobytes())
+            self._file.write(values[is_new].tobytes())
+            self._file.flush()
+        except OSError as error:
+            raise OSError(
+                f"The frames cannot wait in a temporary file ({error.strerror}); "
+                "set TMPDIR to a folder with room."
+            ) from error
+
+    def read(self, shapes: Iterable[tuple[int, ...]]) -> Iterator[np.ndarray]:
+        assert self._file
+        values, place = np.empty(0, np.uint8), 0
+        for shape in shapes:
+            values = (
+                values.copy() if values.shape == shape else np.empty(shape, np.uint8)
+            )
+            self._file.seek(place)  # another reader may have moved it
+            is_new = np.frombuffer(self._file.read(shape[0]), bool)
+            rows = np.empty((np.count_nonzero(is_new), *shape[1:]), np.uint8)
+            place += shape[0] + self._file.readinto(rows.ravel())  # type: ignore[attr-defined]
+            values[is_new] = rows
+            yield values

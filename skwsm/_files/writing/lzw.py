@@ -1,0 +1,108 @@
+"""GIF's LZW. Unlike Pillow's, it uses narrow codes, and keeps a full dictionary that pays."""
+
+import numpy as np
+
+from ..._runtime.kernels import frozen, kernel, subroutine
+from ..._runtime.simd import leading_zeros, peek, poke
+
+_MAX_WIDTH = 12  # of a code, in bits
+_MAX_CODES = 1 << _MAX_WIDTH
+_MIN_CODE_SIZE = 2
+_BLOCK_BYTES = 255
+# A full dictionary is kept while each run of this many codes beats its average so far.
+_TRIAL_CODES = 128
+
+# A string's key is the code of all but its last symbol, times 256, plus that symbol. These
+# are codes by key, and keys by code; a code counts only if both agree, so none is erased.
+_Dictionary = tuple[np.ndarray, np.ndarray]
+
+
+class Compressor:
+    """Compresses one picture after another."""
+
+    def __init__(self) -> None:
+        codes, keys = (
+            np.zeros(_MAX_CODES << 8, np.uint16),
+            np.empty(_MAX_CODES, np.int32),
+        )
+        self._dictionary = codes, keys
+
+    def __call__(self, indices: np.ndarray) -> bytes:
+        """Return a picture's data."""
+        code_size = max(int(indices.max()).bit_length(), _MIN_CODE_SIZE)
+        stream = np.empty(2 * indices.size + 16, np.uint8)
+        n_bytes = _compress(
+            frozen(indices).ravel(), code_size, self._dictionary, stream
+        )
+        return bytes([code_size]) + in_blocks(stream[:n_bytes].tobytes())
+
+
+def in_blocks(content: bytes) -> bytes:
+    """Return bytes as GIF's counted blocks, with the empty one that ends them."""
+    parts = (
+        content[i : i + _BLOCK_BYTES] for i in range(0, len(content), _BLOCK_BYTES)
+    )
+    return b"".join(bytes([len(part)]) + part for part in parts) + b"\0"
+
+
+@kernel
+def _compress(
+    symbols: np.ndarray, code_size: int, dictionary: _Dictionary, stream: np.ndarray
+) -> int:
+    """Write the codes, and return their length in bytes."""
+    clear = 1 << code_size
+    for code in range(clear + 2):
+        poke(dictionary[1], code, -1)
+    place, n_bits = 0, _put(stream, 0, clear, clear)
+    while place < len(symbols):
+        place, n_bits, n_codes = _fill(
+            symbols, place, clear, dictionary, stream, n_bits
+        )
+        # The code after `clear` ends the picture.
+        n_bits = _put(stream, n_bits, clear + (place == len(symbols)), n_codes - 1)
+    return (n_bits + 7) >> 3
+
+
+@subroutine
+def _fill(
+    symbols: np.ndarray,
+    start: int,
+    clear: int,
+    dictionary: _Dictionary,
+    stream: np.ndarray,
+    first_bit: int,
+) -> tuple[int, int, int]:
+    """Write pixels with one dictionary; return the place, bits and codes where it stops paying."""
+    codes, keys = dictionary
+    place, n_bits, n_codes = start, first_bit, clear + 2
+    trial_place, trial_bit = place, n_bits
+    while place < len(symbols):
+        code, key = np.int64(peek(symbols, place)), np.int64(0)
+        place += 1
+        while place < len(symbols):
+            key = code << 8 | peek(symbols, place)
+            longer = np.int64(peek(codes, key))
+            if longer >= n_codes or peek(keys, longer) != key:
+                break
+            code, place = longer, place + 1
+        n_bits = _put(stream, n_bits, code, n_codes - 1)
+        if n_codes < _MAX_CODES:
+            poke(codes, key, n_codes)
+            poke(keys, n_codes, key)
+            n_codes, trial_place, trial_bit = n_codes + 1, place, n_bits
+        elif n_bits - trial_bit == _TRIAL_CODES * _MAX_WIDTH:
+            lately, before = place - trial_place, trial_place - start
+            if (n_bits - trial_bit) * before > (trial_bit - first_bit) * lately:
+                return trial_place, trial_bit, n_codes
+            trial_place, trial_bit = place, n_bits
+    return place, n_bits, n_codes
+
+
+@subroutine
+def _put(stream: np.ndarray, n_bits: int, code: int, largest: int) -> int:
+    """Append a code as wide as the largest that a reader could meet; return the new length."""
+    byte, shift = n_bits >> 3, n_bits & 7
+    value = peek(stream, byte) & (1 << shift) - 1 | code << shift
+    for offset in range(3):
+        poke(stream, byte + offset, value >> 8 * offset & 255)
+    return n_bits + 64 - leading_zeros(largest)

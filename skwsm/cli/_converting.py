@@ -1,0 +1,89 @@
+"""From the frames that were read to the content of a file, with the figures to report."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from .._color.options import Options
+from .._files.frames import Frame
+from .._files.notes import PALETTES_ARE_SRGB, each_in_srgb, in_one_space
+from .._files.quantizing import quantized_for, settled
+from .._files.reading.limits import Limits
+from .._files.reel import Reel, scratch_file
+from .._files.writing.format import Format
+from .._files.writing.writer import check_holds, encode
+from ._inputs import Source, read
+from ._scoring import frames_psnr, same_timing
+from ._terminal import cause
+
+
+class Recipe(NamedTuple):
+    """What to make of each input."""
+
+    colors: int
+    options: Options
+    compression: str  # an effort
+    thrifty: bool
+
+
+class Converted(NamedTuple):
+    """A finished file, open at its start."""
+
+    content: IO[bytes]
+    colors: int
+    psnr: float | None
+    same_timing: bool
+    bytes_before: int
+    bytes_after: int
+
+
+def convert(source: Source, format: Format, recipe: Recipe) -> Converted:
+    """Quantize and encode."""
+    frames, options = source.frames, recipe.options
+    check_holds(frames, format)
+    flattens = options.background and frames.is_see_through
+    if options.palette or options.fixed_colors or options.channel_bits or flattens:
+        frames = Reel(each_in_srgb(frames, PALETTES_ARE_SRGB))
+    frames, options = settled(in_one_space(frames), options)
+    results = quantized_for(format, frames, recipe.colors, options, recipe.thrifty)
+    content = scratch_file(frames)
+    written = encode(results, format, content, {}, recipe.compression)
+    n_bytes = content.tell()
+    content.seek(0)
+    return Converted(
+        content,
+        len(results.outlines[0].entries),
+        frames_psnr(frames, results, written),
+        same_timing(frames, written),
+        source.n_bytes,
+        n_bytes,
+    )
+
+
+def read_sequence(
+    paths: Sequence[Path], fps: float, limits: Limits, data_range: float | None
+) -> Source:
+    """Return the frames of all these files as one animation, which loops for ever."""
+    n_bytes = 0
+
+    def frames() -> Iterator[Frame]:
+        nonlocal n_bytes
+        size = None
+        for path in paths:
+            try:
+                source = read(path, limits, data_range)
+            except Exception as error:  # decoders raise all sorts on damaged files
+                raise ValueError(f"{path}: {cause(error)}") from error
+            n_bytes += source.n_bytes
+            for frame in source.frames:
+                size = size or frame.size
+                if frame.size != size:
+                    raise ValueError(
+                        f"{path} is {frame.size[0]} x {frame.size[1]}, but the first frame is "
+                        f"{size[0]} x {size[1]}; resize it, or leave it out."
+                    )
+                timed = replace(frame.metadata, duration=1000 / fps, plays=0)
+                yield replace(frame, metadata=timed)
+
+    return Source(Reel(frames()), n_bytes)
