@@ -47,16 +47,21 @@ def quantize_pixels(
     n_colors: int,
     options: Options,
     fit_centers: FitCenters | None = None,
+    thrifty: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return indices and palette for pixels of shape (..., rows, columns, channels)."""
-    if options.palette is None:
+    """Return indices and palette for pixels of shape (..., rows, columns, channels).
+
+    If `thrifty`, they are one picture, and are mapped so that it compresses well.
+    """
+    if options.palette is None or thrifty:
         # The image is mapped through the histogram, and the labels, of its own fit.
         histogram = tabulate_pixels(pixels, options)
         palette, match = choose_palette(histogram, n_colors, options, fit_centers)
         mapper = Mapper(palette, options)
         match = match or mapper.match(histogram.rows)
-        indices = mapper.paint(histogram, match, pixels.shape[:-1])
-        if mapper.dithers:
+        paint = mapper.paint_thriftily if thrifty else mapper.paint
+        indices = paint(histogram, match, pixels.shape[:-1])
+        if mapper.dithers and options.palette is None:
             indices, palette = _drop_unused(indices, palette, options)
     else:
         mapper = fit_mapper(survey(pixels, options), n_colors, options, fit_centers)

@@ -102,6 +102,7 @@ class Space:
         self._n_tones = colors.shape[1] - self.alpha
         stress *= self._n_tones > 1  # greys have no hue
         self._recipe = _recipe_of(name, stress)
+        self.is_perceptual = self._recipe is not None
         self._stretch = 1 + _HUE_STRETCH[name] * stress
         if self._recipe and self._n_tones not in (1, 3):
             raise ValueError(

@@ -76,7 +76,9 @@ def quantized_for(
         return kept
     if len(frames) == 1:
         (frame,) = frames
-        indices, palette = quantize_pixels(frame.pixels, colors, options)
+        indices, palette = quantize_pixels(
+            frame.pixels, colors, options, thrifty=thrifty
+        )
         results = Reel([Frame(indices, frame.metadata, with_channels(palette, 4))])
     else:
         results = Reel(_mapped_together(frames, colors, options, format))

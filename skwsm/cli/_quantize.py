@@ -15,6 +15,7 @@ from .._color.options import Options, for_palette
 from .._files.atomic import atomic_write
 from .._files.reading.limits import Limits
 from .._files.writing.writer import FORMATS
+from . import _web
 from ._batch import joint_palette, run_batch
 from ._converting import Converted, Recipe, convert, read_sequence
 from ._flags import check_free, image_flags, settings_from
@@ -22,12 +23,6 @@ from ._inputs import STANDARD_STREAM, is_stream, pillow_held_to, read
 from ._planning import plan_animation, plan_outputs
 from ._terminal import cause, one_line_messages, plain, tell
 
-# What --web stands for, besides the strongest compression and a thrifty choice of entries.
-_WEB_FLAGS = {
-    "color_space": "oklab",
-    "dither": "floyd-steinberg",
-    "dither_strength": 0.6,
-}
 _FPS_RANGE = 0.001, 1000  # WebP counts whole milliseconds
 _EXAMPLES = """\b
 Examples:
@@ -83,7 +78,7 @@ def quantize(
     }
     if web:
         flags |= {
-            name: value for name, value in _WEB_FLAGS.items() if name not in given
+            name: value for name, value in _web.FLAGS.items() if name not in given
         }
     options, limits = settings_from(**flags)
     if fps is None:
@@ -99,7 +94,6 @@ def quantize(
     if len(targets) > 1:
         options = replace(options, n_jobs=1)
     compression = "best" if web and "effort" not in given else flags["effort"]
-    recipe = Recipe(colors, options, compression, web)
 
     def job(path: Path) -> Converted:
         target, its_format = targets[path]
@@ -108,7 +102,10 @@ def quantize(
             source = read(path, limits, options.data_range)
         else:
             source = read_sequence(sequence, fps, limits, options.data_range)
-        return convert(source, its_format, recipe)
+        own = options
+        if web and not shared_palette:
+            own = _web.suited(options, source.frames, given)
+        return convert(source, its_format, Recipe(colors, own, compression, web))
 
     paths = [path for path in targets if path not in failed]
     # Only this thread writes, so that Ctrl-C always reaches the clean-up.

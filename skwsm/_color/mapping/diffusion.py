@@ -46,7 +46,7 @@ BAND = GROUP
 _LAG = 2
 # The shares of error that come from behind, from above and ahead, and from above. The usual
 # sixteenth from above and behind comes from behind instead, which keeps tones 7% closer.
-_SHARES = 8 / 16, 3 / 16, 5 / 16
+SHARES = 8 / 16, 3 / 16, 5 / 16
 # Some error is dropped at each pixel, so that in a dense palette it dies out and does not
 # build to speckle: a share where entries are up to some levels apart, and much less beyond.
 # More is dropped when looks are the aim, but where the picture is flat, only a level or so.
@@ -254,9 +254,9 @@ def _receive(step: int, lists: _Lists, axes: tuple[int, ...], wave: _Wave) -> in
     for axis in range(len(axes)):
         plane = _ERRORS + axis * _PLANE
         error = (
-            load_group(steps, above + plane) * _SHARES[2]
-            + load_group(steps, behind - 1 + plane) * _SHARES[1]
-            + load_group(steps, behind + plane) * _SHARES[0]
+            load_group(steps, above + plane) * SHARES[2]
+            + load_group(steps, behind - 1 + plane) * SHARES[1]
+            + load_group(steps, behind + plane) * SHARES[0]
         )
         most = select(is_flat, peek(lists.most_dropped, axis), filled(error, np.inf))
         error = (

@@ -15,8 +15,8 @@ from .dither_space import WHITE
 from .neighbours import Neighbours
 
 _N_FITTED = 8  # entries of a list that its slopes are fitted to
-# Grain in lightness shows more than grain in hue, so hue counts this much in the choice.
-_HUE_WEIGHT = 0.6
+# Grain in lightness shows more than grain in hue, so hue counts less in the choice.
+_WEIGHTS = np.array([1, 0.6, 0.6, 1])
 # Where lists mostly reach farther than this, slopes do not hold across them.
 _MAX_REACH = 130
 _STIFFNESS = (
@@ -37,19 +37,28 @@ def looks_of(placed: PlacedColors, near: Neighbours, name: str) -> Looks:
     entries, colors = near.space.centers, np.empty((0, QUAD), np.float32)
     slopes = np.empty((0, QUAD, QUAD), np.float32)
     if name != "srgb" and near.usual_reach <= _MAX_REACH:
-        space, scale = placed.space, WHITE * 3**0.5 / placed.space.black_to_white
-        weights = np.array([1, _HUE_WEIGHT, _HUE_WEIGHT, 1])
-        palette = with_channels(near.palette, placed.colors.shape[1], space.scale)
-        colors = near.space.padded(placed.coordinates, scale * weights, space.alpha)
-        entries = near.space.padded(
-            space.coordinates(palette), scale * weights, space.alpha
-        )
+        colors, entries = in_looks(placed, near)
         slopes = _slopes(
-            near.space.centers, entries, near.ids[near.n_entries :, :_N_FITTED], weights
+            near.space.centers,
+            entries,
+            near.ids[near.n_entries :, :_N_FITTED],
+            _WEIGHTS,
         )
         slopes = np.concatenate([slopes[: near.n_entries], slopes])
     table = entries.take(near.ids, axis=0).transpose(0, 2, 1)
     return Looks(frozen(colors), frozen(slopes), frozen(table))
+
+
+def in_looks(placed: PlacedColors, near: Neighbours) -> tuple[np.ndarray, np.ndarray]:
+    """Return the colours and the entries as vectors in the colours' own space, in levels."""
+    space = placed.space
+    scale = WHITE * 3**0.5 / space.black_to_white
+    scale = scale * (_WEIGHTS if space.is_perceptual else np.ones(QUAD))
+    palette = with_channels(near.palette, placed.colors.shape[1], space.scale)
+    return (
+        near.space.padded(placed.coordinates, scale, space.alpha),
+        near.space.padded(space.coordinates(palette), scale, space.alpha),
+    )
 
 
 def _slopes(

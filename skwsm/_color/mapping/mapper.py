@@ -1,6 +1,7 @@
 """The mapper: built once from a palette, then applied to any number of frames or blocks."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from ..rows import pixel_rows
 from ..scale import scale_of
 from .dither import dither
 from .neighbours import Neighbours
+from .thrift import map_thriftily
+
+_MIN_THRIFTY_ENTRIES = 17  # fewer are never nearly equal
 
 
 class Mapper:
@@ -39,12 +43,15 @@ class Mapper:
         self._options = replace(options, weights=None, mask=None, palette=None)
         self._scale = scale_of(palette, options)
         self._dither = options.dither if options.dither_strength else None
-        self._neighbours: Neighbours | None = None
 
     @property
     def dithers(self) -> bool:
         """Whether a pixel may get an entry other than its nearest."""
         return self._dither is not None
+
+    @cached_property
+    def _neighbours(self) -> Neighbours:
+        return Neighbours(self.palette, self._scale, self._options)
 
     def __call__(
         self, pixels: np.ndarray, corner: tuple[int, int] = (0, 0)
@@ -91,9 +98,24 @@ class Mapper:
         """Return the indices of a histogram's pixels, given the match of its colours."""
         if self._dither is None:
             return histogram.spread(match.labels.astype(self.dtype)).reshape(shape)
-        if self._neighbours is None:
-            self._neighbours = Neighbours(self.palette, self._scale, self._options)
         indices = np.empty(shape, self.dtype)
         frames = indices.reshape(-1, *(1, 1, *shape)[-2:])
         dither(self._options, histogram, match, self._neighbours, frames, corner)
+        return indices
+
+    def paint_thriftily(
+        self, histogram: Histogram, match: Match, shape: tuple[int, ...]
+    ) -> np.ndarray:
+        """Like `paint` on one picture, but diffusion prefers indices that compress well."""
+        options = self._options
+        if (
+            options.dither != "floyd-steinberg"
+            or options.dither_linear
+            or not _MIN_THRIFTY_ENTRIES <= len(self.palette) <= 256
+        ):
+            return self.paint(histogram, match, shape)
+        indices = np.zeros(shape, np.uint8)
+        map_thriftily(
+            histogram, match, self._neighbours, options.dither_strength, indices
+        )
         return indices

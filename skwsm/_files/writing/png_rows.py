@@ -22,8 +22,13 @@ def compressed(rows: np.ndarray, pixel_bytes: int, level: int) -> bytes:
         for kind in (_NONE, _SUB, _UP)
     ]
     sizes[_NONE] = int(sizes[_NONE] * _MIN_GAIN)
-    best = sizes.index(min(sizes))
-    return bytes(zlib_compress(_filtered(rows, best, pixel_bytes), level))
+    kinds = {sizes.index(min(sizes))}
+    if level == LEVELS["best"]:
+        kinds.add(_NONE)
+    streams = (
+        zlib_compress(_filtered(rows, k, pixel_bytes), level) for k in sorted(kinds)
+    )
+    return bytes(min(streams, key=len))
 
 
 def quick_size(rows: np.ndarray) -> int:
