@@ -35,6 +35,9 @@ OPTIONS = (
     {"palette": ["#000", "#888", "#fff"], "dither": "ordered"},
     {"fixed_colors": ["#fff"], "weights": RAMP, "mask": RAMP > 9},
     {"target_psnr": 25},
+    {"accents": 1, "dither": "blue-noise", "dither_linear": True},
+    {"n_colors": 40, "color_space": "oklab", "accents": 0.5, "channel_bits": 4},
+    {"palette": ["#000", "#f00", "#fff"]},
 )
 
 
@@ -45,7 +48,17 @@ def arrays():
         skwsm.extract_palette(
             skwsm.ColorHistogram().add(scale(image)).add(scale(image))
         )
+    for image, scale in product(IMAGES.values(), SCALES):
+        skwsm.quantize(scale(image[:40, :40]), 8)
+        skwsm.quantize(scale(np.tile(image, (3, 3, 1))), palette=["#000", "#f00"])
+        # Between the 8-bit values, so that every pixel is a colour of its own.
+        noise = np.random.default_rng(0).integers(256, size=(300, 300, image.shape[2]))
+        skwsm.quantize(
+            scale(noise.astype(np.uint8) if scale is SCALES[0] else noise / 256.5)
+        )
+        skwsm.PaletteFeatures(8).fit_transform([scale(image), scale(image[:9])])
     skwsm.quantize(np.tile(PHOTO, (30, 20, 1)))
+    skwsm.quantize(np.tile(IMAGES["RGBA"], (8, 8, 1)), dither="floyd-steinberg")
     skwsm.quantize(da.from_array(PHOTO, 100), dither="ordered").compute()
 
 
@@ -74,6 +87,9 @@ def files():
     for words in (
         ["quantize", *names, "--color-space=oklab", "--dither=floyd-steinberg"],
         ["quantize", *names, "--shared-palette", "--format=gif"],
+        ["quantize", *names, "--web", "-f"],
+        ["quantize", *names, "--fps=10", "--dither=ordered", "-o", "clip.gif"],
+        ["quantize", "clip.gif", "-k9", "-o", "clip.png"],
         ["palette", *names],
         ["demo"],
     ):

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ._estimator import WeightedSortMeans as WeightedSortMeans
     from ._files.palettes.reading import read_palette as read_palette
     from ._files.palettes.writing import write_palette as write_palette
+    from ._palette_features import PaletteFeatures as PaletteFeatures
     from .pillow import WSM as WSM
     from .pillow import wsm as wsm
 
@@ -23,6 +24,7 @@ __version__ = "0.1.0"
 _HOME_OF = {
     "ColorHistogram": "_color_histogram",
     "ColorQuantizer": "_estimator",
+    "PaletteFeatures": "_palette_features",
     "WSM": "pillow",
     "WeightedSortMeans": "_estimator",
     "extract_palette": "_arrays",

@@ -17,18 +17,19 @@ from sklearn.base import (
 )
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import euclidean_distances
-from sklearn.utils import check_array, check_random_state
+from sklearn.utils import check_array, check_random_state, check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._checks.arguments import check_integer
-from ._checks.rows import ROW_DTYPES, check_stopping, check_weights
+from ._checks.rows import ROW_DTYPES, check_stopping, check_weights, estimator_threads
 from ._kmeans.nearest import nearest
 from ._kmeans.points import Points
-from ._runtime.threads import count_threads
 from ._seeding.restarts import RANDOM_STARTS, cluster_rows, named_start
 
 _INIT_NAMES = ("divisive", *RANDOM_STARTS)
 _AUTO_RESTARTS = 10  # for starts that vary much from draw to draw, as in KMeans
+_NEAR_SHARE = 0.01  # of a centre's distance from the origin
+_PAIRS_AT_ONCE = 1 << 14
 
 _Self = TypeVar("_Self", bound="_SortMeansBase")
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -45,6 +46,12 @@ def _as_random_state(seed: Any) -> np.random.RandomState:
     return check_random_state(seed)
 
 
+def _print_step(step: int, inertia: float) -> None:
+    if not step:
+        print("Initialization complete")
+    print(f"Iteration {step}, inertia {inertia}.")
+
+
 def _inherited(method: _Method) -> _Method:
     """Keep the private class's name out of Python's errors about a method's arguments."""
     method.__qualname__ = method.__name__
@@ -53,6 +60,10 @@ def _inherited(method: _Method) -> _Method:
 
 class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
     """Everything but `transform`, which is where the two estimators differ."""
+
+    # For older pickles, which lack these.
+    n_jobs: int | None = None
+    verbose = 0
 
     @_inherited
     def __init__(
@@ -64,6 +75,8 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
         max_iter: int = 300,
         tol: float = 1e-4,
         random_state: int | np.random.RandomState | np.random.Generator | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
     ) -> None:
         self.n_clusters = n_clusters
         self.init = init
@@ -71,6 +84,8 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
         self.max_iter = max_iter
         self.tol = tol
         self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
 
     @_inherited
     def fit(
@@ -106,6 +121,7 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
         k = check_integer("n_clusters", self.n_clusters, 1)
         stopping = check_stopping(self.max_iter, self.tol)
         n_runs = self._count_runs()
+        check_scalar(self.verbose, "verbose", (Integral, np.bool_), min_val=0)
         rows = validate_data(self, X, dtype=ROW_DTYPES, order="C")
         if len(rows) < k:
             raise ValueError(
@@ -113,11 +129,19 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
                 "pass more rows or ask for fewer clusters."
             )
         weights = check_weights(sample_weight, X, len(rows))
-        n_threads = count_threads()
+        n_threads = estimator_threads(self.n_jobs)
         start = partial(self._start, _as_random_state(self.random_state), n_threads)
         best, n_distinct = cluster_rows(
-            rows, weights, start, n_runs, n_threads=n_threads, **stopping
+            rows,
+            weights,
+            start,
+            n_runs,
+            n_threads=n_threads,
+            report=_print_step if self.verbose else None,
+            **stopping,
         )
+        if self.verbose:
+            print(f"Kept the run of {best.n_iter} iterations, with inertia {best.sse}.")
         if n_distinct < k:
             warnings.warn(
                 f"X has only {n_distinct} distinct rows of positive weight, fewer "
@@ -159,7 +183,9 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
         ndarray of shape (n_samples,)
             Indices into `cluster_centers_`.
         """
-        labels, _ = nearest(self._new_rows(X), self.cluster_centers_, count_threads())
+        labels, _ = nearest(
+            self._new_rows(X), self.cluster_centers_, estimator_threads(self.n_jobs)
+        )
         return labels
 
     @_inherited
@@ -185,7 +211,7 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
         """
         rows = self._new_rows(X)
         weights = check_weights(sample_weight, X, len(rows))
-        _, errors = nearest(rows, self.cluster_centers_, count_threads())
+        _, errors = nearest(rows, self.cluster_centers_, estimator_threads(self.n_jobs))
         if weights is not None:
             errors = errors * weights
         return -float(errors.sum(dtype=np.float64))
@@ -276,7 +302,8 @@ class WeightedSortMeans(ClassNamePrefixFeaturesOutMixin, _SortMeansBase):
         The number of centres.
     init : {"divisive", "k-means++", "random"}, array-like or callable
         The initial centres. The default, "divisive", splits the data along
-        principal axes and involves no chance. "random" draws uniformly from the
+        principal axes and involves no chance; on one feature it is optimal.
+        "random" draws uniformly from the
         distinct rows. An array has shape (n_clusters, n_features). A callable is
         called as ``init(X, n_clusters, random_state=...)`` on the rows of positive
         weight, and returns such an array.
@@ -290,6 +317,11 @@ class WeightedSortMeans(ClassNamePrefixFeaturesOutMixin, _SortMeansBase):
         With 0, stop when the labels settle.
     random_state : int, RandomState, Generator or None, default=None
         Seeds "k-means++", "random" and a callable. The default `init` needs none.
+    n_jobs : int, optional
+        The number of threads; -1 is all. By default, as many as `KMeans` would use,
+        so `threadpoolctl.threadpool_limits` is obeyed. It never changes the result.
+    verbose : int, default=0
+        If positive, print the inertia at each iteration.
 
     Attributes
     ----------
@@ -334,8 +366,16 @@ class WeightedSortMeans(ClassNamePrefixFeaturesOutMixin, _SortMeansBase):
         """
         X = self._new_rows(X)
         # euclidean_distances expands the square, which cancels far from the origin.
-        origin = self.cluster_centers_.mean(axis=0)
-        return euclidean_distances(X - origin, self.cluster_centers_ - origin)
+        centers = self.cluster_centers_
+        origin = centers.mean(axis=0)
+        distances = euclidean_distances(X - origin, centers - origin)
+        # It still cancels for rows beside a centre, so those are measured directly.
+        radii = np.linalg.norm(centers - origin, axis=1)
+        rows, columns = np.nonzero(distances <= _NEAR_SHARE * radii)
+        for start in range(0, len(rows), _PAIRS_AT_ONCE):
+            row, column = (x[start : start + _PAIRS_AT_ONCE] for x in (rows, columns))
+            distances[row, column] = np.linalg.norm(X[row] - centers[column], axis=1)
+        return distances
 
     @property
     def _n_features_out(self) -> int:

@@ -8,15 +8,18 @@ import numpy as np
 
 from .._arrays import extract_palette, quantize, quantize_indexed
 from .._color.error import shown_error
+from .._color.options import Options
+from .._color.pipeline import quantize_pixels
 from .._color.scale import full_scale
 from .._color_histogram import ColorHistogram
+from .._files.writing.lzw import Compressor
 from .._kmeans.distinct import distinct_points
 from .._kmeans.nearest import nearest
 from .._seeding.sampling import kmeans_plusplus
 from .._seeding.divisive import divisive
 from .._kmeans.sort_means import sort_means
 
-_SIDE = 96  # enough colours to be coarsened, and enough rows to be sorted
+_SIDE = 132  # enough pixels for the bitmap, and enough colours to be coarsened
 _LARGE_SIDE = 1100  # past a million pixels, colours are counted before they are listed
 _OPTIONS: tuple[dict[str, Any], ...] = (
     {},
@@ -27,6 +30,8 @@ _OPTIONS: tuple[dict[str, Any], ...] = (
     {"palette": ["#000", "#fff"], "color_space": "lab"},
     {"n_colors": 300, "dither": "floyd-steinberg"},
     {"n_colors": 300, "dither": "ordered"},
+    {"accents": 1, "channel_bits": 4, "dither": "ordered", "dither_linear": True},
+    {"palette": ["#000", "#f00"]},
 )
 
 
@@ -41,12 +46,20 @@ def _images(dtype: Any, *channel_counts: int) -> None:
         image[0], image[1] = 0, full_scale(image.dtype)  # clear and opaque, if with alpha
         for options in _OPTIONS:
             quantize(image, **{"n_colors": 4} | options)
+        quantize(image[:9], 4)
         extract_palette(ColorHistogram().add(image).add(image))
 
 
 def _large_image() -> None:
     image = np.zeros((_LARGE_SIDE, _LARGE_SIDE, 3), np.uint8)
     shown_error(image, *quantize_indexed(image))
+    quantize(image, palette=["#000"])
+
+
+def _files() -> None:
+    image = _noise(np.uint8, _SIDE, _SIDE, 3)
+    indices, _ = quantize_pixels(image, 32, Options(dither="floyd-steinberg"), thrifty=True)
+    Compressor()(indices)
 
 
 def _rows(dtype: Any) -> None:
@@ -72,5 +85,6 @@ JOBS: tuple[Callable[[], None], ...] = (
     *(partial(_images, dtype, 1, 2, 3, 4) for dtype in (np.uint8, np.uint16, np.float32)),
     *(partial(_rows, dtype) for dtype in (np.uint8, np.float32, np.float64)),
     partial(_images, np.float64, 1, 2),
+    _files,
     _large_image,
 )

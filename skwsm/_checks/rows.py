@@ -1,13 +1,16 @@
-"""Checks of weights and stopping rules, shared by the scikit-learn fronts."""
+"""Checks of weights, stopping rules and threads, shared by the scikit-learn fronts."""
 
+from functools import cache
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_array, check_scalar
+from threadpoolctl import ThreadpoolController
 
-from .arguments import check_integer
+from .._runtime.threads import count_threads
+from .arguments import check_integer, check_n_jobs
 
 # Anything else becomes float64. uint8 stays, since pixels have a faster route.
 ROW_DTYPES = [np.float64, np.float32, np.uint8]
@@ -59,3 +62,18 @@ def check_stopping(max_iter: int, tol: float) -> dict[str, Any]:
     if not np.isfinite(tol):
         raise ValueError(f"tol must be finite, not {tol!r}.")
     return {"max_iter": check_integer("max_iter", max_iter, 1), "tol": float(tol)}
+
+
+def estimator_threads(n_jobs: int | None) -> int:
+    """Return the threads to use: by default no more than OpenMP may, as for `KMeans`."""
+    check_n_jobs(n_jobs)
+    limits = _openmp().info() if n_jobs is None else []
+    return min(
+        [count_threads(n_jobs), *(max(each["num_threads"], 1) for each in limits)]
+    )
+
+
+@cache
+def _openmp() -> ThreadpoolController:
+    # Finding the libraries is slow, and scikit-learn's is loaded by now.
+    return ThreadpoolController().select(user_api="openmp")

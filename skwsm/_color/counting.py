@@ -17,6 +17,13 @@ from .weights import pixel_weights
 
 # Small parts wait to be merged until they hold this many colours between them.
 _MIN_COLORS_TO_MERGE = 1 << 18
+# Deeper colours could each be distinct, so a histogram larger than this is rounded to an
+# ever coarser grid, beginning at this many steps across the bulk of each channel.
+_MAX_DEEP_COLORS = 1 << 20
+_FINEST_GRID = 4096
+_MAX_DOUBLINGS = 10  # with many bands, no useful grid is coarse enough
+_BULK_PERCENTILES = 1, 99  # so that a few wild values do not coarsen the grid
+_SAMPLE = 1 << 14  # colours from which the bulk is judged
 
 
 class Counts(NamedTuple):
@@ -79,8 +86,13 @@ def survey(pixels: np.ndarray, options: Options) -> Counts:
     return Counts(extremes, np.ones(len(extremes)))
 
 
-def add_counts(parts: Iterable[Counts], options: Options | None = None) -> Counts:
-    """Return the counts of all the parts' pixels, holding few parts at a time."""
+def add_counts(
+    parts: Iterable[Counts], options: Options | None = None, is_bounded: bool = False
+) -> Counts:
+    """Return the counts of all the parts' pixels, holding few parts at a time.
+
+    If `is_bounded`, what is held is kept `bounded`.
+    """
     held: list[Counts] = []
     n_waiting = 0
     for part in parts:
@@ -88,7 +100,8 @@ def add_counts(parts: Iterable[Counts], options: Options | None = None) -> Count
             n_waiting += len(part.colors) * bool(held)
             held.append(part)
             if n_waiting >= max(len(held[0].colors), _MIN_COLORS_TO_MERGE):
-                held, n_waiting = [merged_counts(held, options)], 0
+                merged = merged_counts(held, options)
+                held, n_waiting = [bounded(merged) if is_bounded else merged], 0
     return merged_counts(held, options)
 
 
@@ -109,3 +122,25 @@ def merged_counts(parts: Iterable[Counts], options: Options | None = None) -> Co
     weights = np.concatenate([part.weights for part in parts])
     merged = tabulate(np.concatenate(colors), weights, 1)
     return Counts(merged.rows, merged.weights)
+
+
+def bounded(counts: Counts) -> Counts:
+    """Return the counts, with deep colours rounded if they are too many."""
+    if counts.colors.itemsize == 1 or len(counts.colors) <= _MAX_DEEP_COLORS:
+        return counts
+    sample = counts.colors[:: len(counts.colors) // _SAMPLE + 1].astype(np.float64)
+    extents = np.ptp(np.percentile(sample, _BULK_PERCENTILES, axis=0), axis=0)
+    # Powers of two, so that the grids of different blocks fall on one another.
+    steps = 2.0 ** np.frexp(extents)[1] / _FINEST_GRID
+    low, high = counts.colors.min(axis=0), counts.colors.max(axis=0)
+    for _ in range(_MAX_DOUBLINGS):
+        colors = counts.colors
+        grid = np.clip(np.rint(colors / steps) * steps, low, high).astype(colors.dtype)
+        # The ends stay exact, so that clear stays clear and opaque opaque.
+        rounded = Histogram(
+            np.where((colors == low) | (colors == high), colors, grid), counts.weights
+        )
+        counts, steps = Counts(rounded.rows, rounded.weights), 2 * steps
+        if len(counts.colors) <= _MAX_DEEP_COLORS:
+            break
+    return counts

@@ -14,6 +14,7 @@ from .._seeding.swaps import swap_search
 from .._seeding.taper import taper
 from .accents import accented
 from .channels import with_channels
+from .greys import are_grey, best_greys, dark_to_light
 from .grid import Grid, settle_on_grid
 from .options import Options
 from .placed import ColorsByOpacity, PlacedColors, entries_in_use
@@ -68,8 +69,14 @@ def fit_palette(
     if options.channel_bits is not None:
         grid = Grid(options.channel_bits, data.colors, data.space.scale)
         palette = settle_on_grid(shaping, fit.palette, len(fixed), grid)
-        return _fill_unused(data, palette, len(fixed), max_rounds=1)
-    return fit if shaping is data else _fill_unused(data, fit.palette, len(fixed))
+        fit = _fill_unused(data, palette, len(fixed), max_rounds=1)
+    elif shaping is not data:
+        fit = _fill_unused(data, fit.palette, len(fixed))
+    if are_grey(data):
+        order = dark_to_light(fit.palette, len(fixed))
+        if (np.diff(order) < 0).any():
+            return Fit(fit.palette[order], *data.nearest(fit.palette[order]))
+    return fit
 
 
 def _free_fit(
@@ -135,6 +142,10 @@ def _solid_palettes(
     n_more_steps: int = 0,
 ) -> list[np.ndarray]:
     """Return the palettes to choose among, for colours without alpha."""
+    if not len(fixed) and fit_centers is None:
+        greys = best_greys(data, n_colors, options)
+        if greys is not None:
+            return [greys]
     points, n_fixed, n_threads = data.points, len(fixed), data.n_threads
     anchors = data.space.coordinates(fixed)
     if fit_centers is not None:
@@ -221,6 +232,7 @@ def _starts(
     )
     tapers = (
         options.effort != "fast"
+        and points.n_features > 1
         and n_colors >= _MIN_TAPERED_COLORS
         and len(points) >= _MIN_TAPERED_POINTS
     )

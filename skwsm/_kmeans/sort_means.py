@@ -1,5 +1,6 @@
 """The paper's iteration: exact weighted Lloyd steps, with its stopping rule."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ from .._runtime.kernels import kernel
 from .._runtime.simd import peek, poke
 from .assignment import Assignment, Search, assign
 from .points import Points, largest_value
+
+Report = Callable[[int, float], None]  # takes each step's number and squared error
 
 
 class Clustering(NamedTuple):
@@ -26,12 +29,15 @@ def sort_means(
     max_iter: int,
     tol: float,
     n_threads: int = 1,
+    report: Report | None = None,
 ) -> Clustering:
     """Iterate until the error falls by at most `tol` of itself, or the labels settle."""
     # A start too far away to measure is brought nearer, where it is still the farthest.
     limit = 2 * largest_value(points.dtype)
     centers = np.clip(centers, -limit, limit)
-    centers, n_iter, assignment = iterate(points, centers, max_iter, tol, n_threads)
+    centers, n_iter, assignment = iterate(
+        points, centers, max_iter, tol, n_threads, report=report
+    )
     if assignment is None:
         assignment = assign(points, centers, n_threads, sums=False)
     return Clustering(centers, assignment.labels, assignment.sse, n_iter)
@@ -47,6 +53,7 @@ def iterate(
     n_fixed: int = 0,
     relaxation: float = 1.0,
     n_relaxed: int = 0,
+    report: Report | None = None,
 ) -> tuple[np.ndarray, int, Assignment | None]:
     """Return the centres, the steps taken, and their assignment if it is already known.
 
@@ -59,6 +66,8 @@ def iterate(
     for step in range(max_iter):
         search.run()
         sse, all_used = _total(search.chunk_sse, search.chunk_sums, n_fixed, sums)
+        if report:
+            report(step, sse * points.weight_unit)
         if tol and all_used and previous_sse - sse <= tol * sse:
             return centers, step, search.result()
         previous_sse = sse

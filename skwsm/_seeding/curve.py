@@ -35,7 +35,7 @@ def sse_curve(
         if centers is not None and len(centers) <= k * _MAX_MERGE_RATIO:
             merged = shrink(coarse, centers, k, 1, n_threads)
             starts.append(relax(coarse, merged, _SETTLING_STEPS, n_threads))
-        if not starts or k <= _FEW_CLUSTERS:
+        if not starts or k <= _FEW_CLUSTERS or points.n_features == 1:
             starts.append(divisive(coarse, k, n_threads))
         fits = (
             sort_means(coarse, start, max_iter=max_iter, tol=tol, n_threads=n_threads)

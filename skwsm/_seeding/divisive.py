@@ -7,6 +7,7 @@ import numpy as np
 from .._kmeans.assignment import assign
 from .._kmeans.points import Points
 from .coarsen import coarsen
+from .line import MAX_EXACT_POINTS, best_on_line
 from .relaxation import relax, shrink
 from .split import split
 from .swaps import swap_search
@@ -25,6 +26,9 @@ _MAX_MERGED = 16384
 # enough points for each that the extra work does not show.
 _MIN_CLUSTERS_FOR_CELLS = 128
 _POINTS_PER_CLUSTER = 256
+# On one feature, too many points for the exact answer are gathered in at least this many cells.
+_MIN_LINE_CELLS, _LINE_CELLS_PER_CLUSTER = 1 << 13, 32
+_LINE_STEPS = 24  # over-relaxed, to make room for fixed centres
 
 
 class Stage(NamedTuple):
@@ -70,8 +74,44 @@ def divisive(
 ) -> np.ndarray:
     """Return deterministic centres: split too far, merge back, and settle on coarse data.
 
-    `fixed` centres come first, unchanged, and count towards `n_clusters`.
+    On one feature, they are the best there are. `fixed` centres come first, unchanged, and
+    count towards `n_clusters`.
     """
+    if points.n_features > 1:
+        return _split_and_merge(points, n_clusters, n_threads, plan, fixed)
+    cells = points
+    if len(points) > MAX_EXACT_POINTS:
+        cells = coarsen(
+            points, max(_MIN_LINE_CELLS, _LINE_CELLS_PER_CLUSTER * n_clusters)
+        )
+    centers, is_certain = best_on_line(cells, n_clusters)
+    if fixed is None and is_certain:
+        return centers
+    starts = [
+        centers if fixed is None else _with_fixed(cells, centers, fixed, n_threads),
+        _split_and_merge(points, n_clusters, n_threads, plan, fixed),
+    ]
+    return min(starts, key=lambda start: assign(points, start, sums=False).sse)
+
+
+def _with_fixed(
+    points: Points, centers: np.ndarray, fixed: np.ndarray, n_threads: int
+) -> np.ndarray:
+    """Let each fixed centre on a line replace the nearest of `centers`."""
+    for value in fixed[: len(centers)]:
+        centers = np.delete(centers, np.abs(centers - value).argmin(), axis=0)
+    return relax(
+        points, np.concatenate([fixed, centers]), _LINE_STEPS, n_threads, len(fixed)
+    )
+
+
+def _split_and_merge(
+    points: Points,
+    n_clusters: int,
+    n_threads: int,
+    plan: Plan,
+    fixed: np.ndarray | None,
+) -> np.ndarray:
     n_fixed = 0 if fixed is None else len(fixed)
     if len(points) == n_clusters and not n_fixed:
         return points.rows.astype(np.float64)
@@ -82,27 +122,16 @@ def divisive(
     n_swaps = min(
         plan.max_swaps, _SWAP_BUDGET // n_clusters, len(points) // _POINTS_PER_SWAP
     )
-
-    def seed(n_parts: int) -> np.ndarray:
-        centers = split(levels[0], min(n_parts, len(levels[0])))
-        if fixed is not None:
-            centers = np.concatenate([fixed, centers])
-        centers = shrink(
-            levels[0], centers, n_clusters, plan.surplus_steps, n_threads, n_fixed
-        )
-        for level, stage in zip(levels, plan.stages, strict=True):
-            centers = relax(level, centers, stage.n_steps, n_threads, n_fixed)
-        if n_swaps:
-            centers = swap_search(levels[-1], centers, n_swaps, n_threads, n_fixed)
-        return centers
-
-    centers = seed(n_clusters + surplus)
-    if points.n_features == 1:
-        # On a line, merging leaves uneven steps that iteration is slow to even out.
-        starts = centers, seed(n_clusters)
-        centers = min(
-            starts, key=lambda start: assign(levels[-1], start, sums=False).sse
-        )
+    centers = split(levels[0], min(n_clusters + surplus, len(levels[0])))
+    if fixed is not None:
+        centers = np.concatenate([fixed, centers])
+    centers = shrink(
+        levels[0], centers, n_clusters, plan.surplus_steps, n_threads, n_fixed
+    )
+    for level, stage in zip(levels, plan.stages, strict=True):
+        centers = relax(level, centers, stage.n_steps, n_threads, n_fixed)
+    if n_swaps:
+        centers = swap_search(levels[-1], centers, n_swaps, n_threads, n_fixed)
     # The exact iteration that follows is the landing.
     n_steps = min(plan.max_full_steps, _FULL_STEP_BUDGET // len(points))
     return relax(points, centers, n_steps, n_threads, n_fixed, land=False).astype(

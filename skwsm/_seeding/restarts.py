@@ -9,7 +9,7 @@ import numpy as np
 from .._kmeans.distinct import distinct_points, drop_weightless
 from .._kmeans.nearest import nearest
 from .._kmeans.points import Points, tamed
-from .._kmeans.sort_means import Clustering, sort_means
+from .._kmeans.sort_means import Clustering, Report, sort_means
 from .divisive import divisive
 from .sampling import kmeans_plusplus, random_points
 
@@ -41,6 +41,7 @@ def cluster_rows(
     max_iter: int,
     tol: float,
     n_threads: int,
+    report: Report | None = None,
 ) -> tuple[Clustering, int]:
     """Return the best run, with a label for every row, and the number of distinct points.
 
@@ -51,7 +52,12 @@ def cluster_rows(
     points, inverse = distinct_points(rows, weights, n_threads)
     runs = (
         sort_means(
-            points, start(rows, points), max_iter=max_iter, tol=tol, n_threads=n_threads
+            points,
+            start(rows, points),
+            max_iter=max_iter,
+            tol=tol,
+            n_threads=n_threads,
+            report=(lambda step, sse: report(step, sse * unit)) if report else None,
         )
         for _ in range(n_runs)
     )

@@ -17,11 +17,10 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import check_array, check_scalar
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from .._checks.arguments import check_integer, check_n_jobs
-from .._checks.rows import ROW_DTYPES, check_stopping, check_weights
+from .._checks.arguments import check_integer
+from .._checks.rows import ROW_DTYPES, check_stopping, check_weights, estimator_threads
 from .._kmeans.distinct import distinct_points, drop_weightless
 from .._kmeans.points import tamed
-from .._runtime.threads import count_threads
 from .._seeding.curve import sse_curve
 from ._description_length import bits_per_row
 
@@ -53,12 +52,13 @@ def rate_distortion_scorer(price: float | None = None) -> Callable[..., float]:
     Examples
     --------
     >>> from sklearn.datasets import make_blobs
-    >>> from sklearn.model_selection import GridSearchCV
+    >>> from sklearn.model_selection import GridSearchCV, KFold
     >>> from skwsm import WeightedSortMeans
     >>> X, _ = make_blobs(300, centers=[[0, 0], [20, 0], [0, 20]], random_state=0)
     >>> grid = {"n_clusters": [2, 3, 4, 8]}
     >>> scorer = rate_distortion_scorer()
-    >>> GridSearchCV(WeightedSortMeans(), grid, scoring=scorer).fit(X).best_params_
+    >>> folds = KFold(5, shuffle=True, random_state=0)
+    >>> GridSearchCV(WeightedSortMeans(), grid, scoring=scorer, cv=folds).fit(X).best_params_
     {'n_clusters': 3}
     """
     if price is not None:
@@ -70,6 +70,8 @@ def smallest_k(
     max_error: float, *, metric: str = "score"
 ) -> Callable[[Mapping[str, Any]], int]:
     """Return a rule, for ``refit=``, that picks the fewest clusters that suffice.
+
+    Halving searches never call such a rule; use `GridSearchCV` or `RandomizedSearchCV`.
 
     Parameters
     ----------
@@ -146,8 +148,7 @@ def distortion_curve(
         raise TypeError(f"ks must list numbers of clusters, like [2, 4], not {ks!r}.")
     sizes = np.array([check_integer("each of ks", k, 1) for k in ks], dtype=np.int64)
     stopping = check_stopping(max_iter, tol)
-    check_n_jobs(n_jobs)
-    n_threads = count_threads(n_jobs)
+    n_threads = estimator_threads(n_jobs)
     rows = check_array(X, dtype=ROW_DTYPES, order="C", input_name="X")
     weights = check_weights(sample_weight, X, len(rows))
     rows, weights = drop_weightless(

@@ -7,8 +7,9 @@ from scipy.special import digamma
 # logarithm stays finite and rounding noise cannot favour a larger K.
 _NEGLIGIBLE = 1e-10
 # Names are priced by how often they occur, so that halving a large cluster costs what it
-# should, but partly at log2(K), so that a centre which takes no row is not free.
-_FLAT_RATE_SHARE = 0.25
+# should, but partly at log2(K), so that a centre which takes no row is not free. A larger
+# share would have every row pay for small groups, which would then go unfound.
+_FLAT_RATE_SHARE = 0.12
 
 
 def bits_per_row(

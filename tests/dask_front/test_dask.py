@@ -9,7 +9,7 @@ from PIL import Image
 
 import skwsm.dask
 from skwsm import extract_palette, quantize, quantize_indexed
-from skwsm._blocks import tree
+from skwsm._color import counting
 from skwsm._blocks.arrays import count_blocks
 from skwsm._color.options import Options
 from skwsm.metrics import mse
@@ -41,7 +41,7 @@ def test_grey_and_transparent_arrays_match_too(photo):
 
 @pytest.mark.parametrize("white", [1, 1e-5, 1e5])
 def test_deep_colours_are_rounded_to_bound_memory(photo, monkeypatch, white):
-    monkeypatch.setattr(tree, "_MAX_DEEP_COLORS", 3000)
+    monkeypatch.setattr(counting, "_MAX_DEEP_COLORS", 3000)
     image = photo / 255 * white
     assert len(count_blocks(da.from_array(image), Options()).colors) <= 3000
     lazy = quantize(da.from_array(image, 50), 16).compute()

@@ -201,3 +201,17 @@ def test_smallest_k_notices_scores_that_are_not_errors(photo, scorer):
     )
     with pytest.warns(UserWarning, match="not errors"):
         search.fit(photo[::3, ::3].reshape(-1, 3))
+
+
+def test_small_groups_beside_large_ones_are_found():
+    rng = np.random.default_rng(0)
+    large = [rng.normal(center, 3, (1500, 2)) for center in ([0, 0], [30, 30], [60, 0])]
+    places = [300, -50], [300, 50], [350, 0], [400, -50], [400, 50]
+    X = np.concatenate([*large, *(rng.normal(center, 9, (75, 2)) for center in places)])
+    search = GridSearchCV(
+        WeightedSortMeans(),
+        {"n_clusters": range(2, 12)},
+        scoring=rate_distortion_scorer(),
+        cv=KFold(5, shuffle=True, random_state=0),
+    )
+    assert search.fit(X).best_params_ == {"n_clusters": 8}

@@ -52,8 +52,8 @@ def looks_of(placed: PlacedColors, near: Neighbours, name: str) -> Looks:
 def in_looks(placed: PlacedColors, near: Neighbours) -> tuple[np.ndarray, np.ndarray]:
     """Return the colours and the entries as vectors in the colours' own space, in levels."""
     space = placed.space
-    scale = WHITE * 3**0.5 / space.black_to_white
-    scale = scale * (_WEIGHTS if space.is_perceptual else np.ones(QUAD))
+    weights = _WEIGHTS if space.is_perceptual else np.ones(QUAD)
+    scale = WHITE * 3**0.5 / space.black_to_white * weights
     palette = with_channels(near.palette, placed.colors.shape[1], space.scale)
     return (
         near.space.padded(placed.coordinates, scale, space.alpha),

@@ -100,7 +100,9 @@ def map_thriftily(
     row = _Row(
         np.empty((width, QUAD), np.float32),
         np.empty(width, np.int32),
-        *np.empty((3, width), np.float32),
+        np.empty(width, np.float32),
+        np.empty(width, np.float32),
+        np.empty(width, np.float32),
         np.empty(width, np.int32),
         np.zeros((width + 1, QUAD), np.float32),
     )
@@ -108,7 +110,7 @@ def map_thriftily(
     shades, n_rows = (colors, near.lists_of(match)), max(_STRIP_PIXELS // width, 2)
     strength *= min(mean_error / _UNSEEN_ERROR, 1)
     worth = max(mean_error, min(_UNSEEN_FACTOR * mean_error, _UNSEEN_ERROR))
-    settings = tuple(np.float32([strength, mean_error, worth * _ERROR_A_BIT]))
+    settings = tuple(map(np.float32, (strength, mean_error, worth * _ERROR_A_BIT)))
     for top in range(0, height, n_rows):
         ranks = histogram.ranks(top * width, min(top + n_rows, height) * width)
         ranks = frozen(ranks.reshape(-1, width))

@@ -1,0 +1,245 @@
+"""Whole images as rows of features, for scikit-learn pipelines."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from PIL import Image
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+)
+from sklearn.utils.validation import check_is_fitted
+
+from ._checks.arguments import check_integer
+from ._checks.doubts import warn
+from ._checks.rows import check_weights, estimator_threads
+from ._color.counting import Counts, add_counts, count_data
+from ._color.images import as_array, channels_last
+from ._color.mapping.mapper import Mapper
+from ._color.options import MAX_COLORS, ColorList, Options
+from ._color.pipeline import fit_mapper
+from ._color.scale import scale_of
+from ._files.notes import PALETTES_ARE_SRGB, each_in_srgb
+from ._files.reading.images import current_frames
+
+_CURE = "pass a list or a stack of images, such as [image]"
+
+
+class PaletteFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Describe each image by its shares of one palette, learned from them all.
+
+    Images are counted one at a time, so memory does not grow with their number.
+
+    Parameters
+    ----------
+    n_colors : int, default=64
+        The most entries, and so features. Images with fewer colours give fewer.
+    channel_axis : int or None, default=-1
+        The axis of the channels within one image. An image with two axes is grey.
+    effort, max_num_iter, tol, color_space, palette, fixed_colors, target_psnr : optional
+        As in `skwsm.quantize`.
+    accents, channel_bits, alpha, data_range, background, n_jobs : optional
+        Likewise.
+
+    Attributes
+    ----------
+    palette_ : ndarray of shape (n_entries, n_channels)
+        The colour of each feature, in the images' dtype.
+
+    Examples
+    --------
+    >>> images = [np.uint8([[0, 0, 0, 250]]), np.uint8([[0], [254]])]
+    >>> features = PaletteFeatures(2).fit(images)
+    >>> features.palette_.tolist()
+    [[0], [252]]
+    >>> features.transform(images).tolist()
+    [[0.75, 0.25], [0.5, 0.5]]
+    """
+
+    def __init__(
+        self,
+        n_colors: int = 64,
+        *,
+        channel_axis: int | None = -1,
+        effort: str = "balanced",
+        max_num_iter: int | None = None,
+        tol: float | None = None,
+        color_space: str = "srgb",
+        palette: ColorList | None = None,
+        fixed_colors: ColorList | None = None,
+        target_psnr: float | None = None,
+        accents: float = 0.0,
+        channel_bits: Any = None,
+        alpha: bool | None = None,
+        data_range: float | None = None,
+        background: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_colors = n_colors
+        self.channel_axis = channel_axis
+        self.effort = effort
+        self.max_num_iter = max_num_iter
+        self.tol = tol
+        self.color_space = color_space
+        self.palette = palette
+        self.fixed_colors = fixed_colors
+        self.target_psnr = target_psnr
+        self.accents = accents
+        self.channel_bits = channel_bits
+        self.alpha = alpha
+        self.data_range = data_range
+        self.background = background
+        self.n_jobs = n_jobs
+
+    def fit(
+        self, X: Iterable[Any], y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> "PaletteFeatures":
+        """Fit one palette to the pixels of all the images.
+
+        Parameters
+        ----------
+        X : iterable of array-like or PIL.Image.Image
+            Images of any sizes and one dtype; Pillow images count as 8-bit sRGB.
+        y : ignored
+            Accepted so that pipelines can pass it.
+        sample_weight : array-like of shape (n_images,), optional
+            A weight of n counts as n copies of the image.
+
+        Returns
+        -------
+        self
+            The fitted transformer.
+        """
+        n_colors = check_integer("n_colors", self.n_colors, 1, MAX_COLORS)
+        options = self._options()
+        parts = self._counts(X, options)
+        if sample_weight is not None:
+            parts = _weighted(parts, sample_weight)
+        counts = add_counts(parts, options, is_bounded=True)
+        most = n_colors if options.palette is None else MAX_COLORS
+        self.palette_ = fit_mapper(counts, most, options).palette
+        return self
+
+    def transform(self, X: Iterable[Any]) -> np.ndarray:
+        """Return the share of each image's pixels that is nearest to each entry.
+
+        Parameters
+        ----------
+        X : iterable of array-like or PIL.Image.Image
+            Images of the dtype that was fitted.
+
+        Returns
+        -------
+        ndarray of shape (n_images, n_entries)
+            Each row adds up to 1.
+        """
+        check_is_fitted(self)
+        options = self._options()
+        mapper = Mapper(self.palette_, options)
+        return np.array(
+            [_shares(counts, mapper, options) for counts in self._counts(X, options)]
+        )
+
+    def fit_transform(
+        self, X: Iterable[Any], y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> np.ndarray:
+        """Fit, with the arguments of `fit`, and return ``transform(X)``."""
+        X = list(X) if isinstance(X, Iterator) else X  # it is gone through twice
+        return self.fit(X, sample_weight=sample_weight).transform(X)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        tags.transformer_tags.preserves_dtype = []
+        return tags
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.palette_)
+
+    def _options(self) -> Options:
+        given = self.get_params()
+        options = Options(
+            **{n: given[n] for n in given.keys() - {"n_colors", "channel_axis"}}
+        )
+        return replace(options, n_jobs=estimator_threads(self.n_jobs))
+
+    def _counts(self, X: Any, options: Options) -> Iterator[Counts]:
+        _check_images(X, self.channel_axis)
+        is_empty = True
+        for image in X:
+            is_empty = False
+            yield count_data(self._pixels(image), options)
+        if is_empty:
+            raise ValueError(f"X holds no images; {_CURE}.")
+
+    def _pixels(self, image: Any) -> np.ndarray:
+        if isinstance(image, Image.Image):
+            if self.data_range is not None:
+                raise ValueError(
+                    "data_range does not apply to Pillow images, which count as 8-bit; "
+                    "pass np.asarray(image)."
+                )
+            return next(each_in_srgb(current_frames([image]), PALETTES_ARE_SRGB)).pixels
+        pixels = as_array(image)
+        if pixels.ndim < 2:
+            raise ValueError(
+                f"Each of X must be an image, with rows and columns, not {image!r:.40}; "
+                f"{_CURE}. For rows of pixels, use ColorQuantizer."
+            )
+        return channels_last(pixels, self.channel_axis if pixels.ndim > 2 else None)
+
+
+def _check_images(X: Any, channel_axis: int | None) -> None:
+    if isinstance(X, str | bytes) or not np.iterable(X):
+        raise TypeError(f"X is a {type(X).__name__}; {_CURE}.")
+    shape: tuple[int, ...] = getattr(X, "shape", ())
+    if len(shape) == 3 and channel_axis is not None and shape[channel_axis] in (3, 4):
+        warn(
+            f"X of shape {shape} is read as {shape[0]} grey images; pass [X] if it is one "
+            "image in colour, or channel_axis=None to confirm."
+        )
+
+
+def _weighted(parts: Iterator[Counts], sample_weight: Any) -> Iterator[Counts]:
+    if np.ndim(sample_weight) == 0:
+        check_weights(sample_weight, None, 1)
+        yield from parts
+        return
+    weights, n_images = check_weights(sample_weight, None, len(sample_weight)), 0
+    assert weights is not None
+    for n_images, (colors, counts) in enumerate(parts, 1):
+        if n_images <= len(weights) and weights[n_images - 1]:
+            yield Counts(colors, counts * weights[n_images - 1])
+    if n_images != len(weights):
+        raise ValueError(
+            f"sample_weight has {len(weights)} weights, and X {n_images} images; "
+            "give one for each."
+        )
+
+
+def _shares(counts: Counts, mapper: Mapper, options: Options) -> np.ndarray:
+    (colors, weights), palette = counts, mapper.palette
+    if not weights.any():
+        raise ValueError(
+            "An image is wholly masked, so it has no shares; leave it out."
+        )
+    if colors.dtype != palette.dtype and {colors.dtype.kind, palette.dtype.kind} != {
+        "f"
+    }:
+        raise TypeError(
+            f"The palette was fitted to {palette.dtype} images, not {colors.dtype}; "
+            "convert the images to one dtype."
+        )
+    scale = scale_of(palette, options)
+    if scale.is_opaque(palette).all() and not scale.is_opaque(colors).all():
+        warn(
+            "See-through pixels count as opaque entries, as the fitted images had none; "
+            "pass background to flatten them onto a colour."
+        )
+    labels = mapper.match(colors.astype(palette.dtype, copy=False)).labels
+    return np.bincount(labels, weights, len(palette)) / weights.sum()
