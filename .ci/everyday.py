@@ -37,7 +37,7 @@ OPTIONS = (
     {"target_psnr": 25},
     {"accents": 1, "dither": "blue-noise", "dither_linear": True},
     {"n_colors": 40, "color_space": "oklab", "accents": 0.5, "channel_bits": 4},
-    {"palette": ["#000", "#f00", "#fff"]},
+    {"palette": ["#000", "#888", "#fff"]},
 )
 
 
@@ -50,7 +50,7 @@ def arrays():
         )
     for image, scale in product(IMAGES.values(), SCALES):
         skwsm.quantize(scale(image[:40, :40]), 8)
-        skwsm.quantize(scale(np.tile(image, (3, 3, 1))), palette=["#000", "#f00"])
+        skwsm.quantize(scale(np.tile(image, (3, 3, 1))), palette=["#000", "#888"])
         # Between the 8-bit values, so that every pixel is a colour of its own.
         noise = np.random.default_rng(0).integers(256, size=(300, 300, image.shape[2]))
         skwsm.quantize(

@@ -21,7 +21,10 @@ def precompile(package: Path) -> None:
     """Run the workload on an empty store, for a common processor, and keep what it stored."""
     with tempfile.TemporaryDirectory() as store:
         os.environ.update(
-            NUMBA_CACHE_DIR=store, NUMBA_CPU_NAME=portable_target().cpu, NUMBA_CPU_FEATURES=""
+            NUMBA_CACHE_DIR=store,
+            NUMBA_CPU_NAME=portable_target().cpu,
+            NUMBA_CPU_FEATURES="",
+            PYTHONWARNINGS="ignore::UserWarning",  # the samples are not sensible pictures
         )
         n_processes = min(count_threads(), _MAX_PROCESSES)
         # Collecting garbage would take a tenth of numba's time.

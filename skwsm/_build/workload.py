@@ -31,7 +31,7 @@ _OPTIONS: tuple[dict[str, Any], ...] = (
     {"n_colors": 300, "dither": "floyd-steinberg"},
     {"n_colors": 300, "dither": "ordered"},
     {"accents": 1, "channel_bits": 4, "dither": "ordered", "dither_linear": True},
-    {"palette": ["#000", "#f00"]},
+    {"palette": ["#000", "#888"]},
 )
 
 
