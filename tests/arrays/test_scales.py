@@ -9,7 +9,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracles import brute_nearest
 from scipy import ndimage
 
-from skwsm import ColorHistogram, extract_palette, quantize, quantize_indexed
+from skwsm import (
+    ColorHistogram,
+    extract_palette,
+    quantize,
+    quantize_indexed,
+    read_palette,
+)
 from skwsm.metrics import mse, psnr
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -69,6 +75,13 @@ def test_a_scale_in_doubt_is_named_at_the_callers_line(
     with pytest.warns(UserWarning, match=cure) as caught:
         quantize(lazy((photo / 255 * white).astype(dtype)), 8, **options)
     assert [each.filename for each in caught] == [__file__]
+
+
+def test_a_palette_file_on_a_float_image_is_doubted(photo, tmp_path):
+    path = tmp_path / "inks.hex"
+    path.write_text("#000000\n#c8102e\n#ffffff\n")
+    with pytest.warns(UserWarning, match="hex strings"):
+        quantize(photo / 255, palette=read_palette(path))
 
 
 def test_a_scale_that_does_not_matter_is_not_doubted(photo, twelve_bit):

@@ -48,7 +48,9 @@ def test_a_picture_nested_in_an_icon_is_refused_before_decoding():
 def test_running_out_of_memory_gets_one_line():
     Path("flat.png").write_bytes(black_png(15_800))
     done = run("quantize", "flat.png", "a.png", "-j1", status=1, **in_megabytes(800))
-    assert "flat.png: memory ran out" in done.stderr
+    (line,) = (line for line in done.stderr.splitlines() if "flat.png" in line)
+    assert "flat.png: memory ran out" in line
+    assert "shrink the image" in line
     assert Path("a-wsm.png").exists()
 
 

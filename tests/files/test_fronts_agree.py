@@ -97,6 +97,7 @@ def test_a_cameras_preview_is_not_a_frame():
     with pytest.warns(UserWarning, match="further pictures"):
         save(Image.open("in"), "saved.png")
     assert Path("saved.png").read_bytes() == Path("out.png").read_bytes()
+    assert_allclose(shown("saved.png"), [as_rgba(FLAT[0])], atol=3)
     assert counted("in").counts.sum() == 64
 
 

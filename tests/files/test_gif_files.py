@@ -116,6 +116,15 @@ def test_a_canvas_that_grows_is_one_size_and_meets_the_limit_first():
     assert [frame.size for frame in frames_in(grown)] == [(3, 2), (3, 2)]
 
 
+def test_a_canvas_that_grows_is_refused_before_any_picture_is_decoded():
+    # Its pixel data is missing, so decoding it fails for another reason.
+    empty = gif_picture([[0]])[:-4] + b"\0"
+    content = gif((1, 1), TABLE, empty, gif_picture([[1]], 2999, 2999))
+    assert "--max-pixels" not in converted(content, "out.gif", status=1).stderr
+    refusal = converted(content, "out.gif", "--max-pixels=100", status=1).stderr
+    assert "raise --max-pixels" in refusal
+
+
 def test_the_most_repeats_reach_webp():
     content = gif((1, 1), TABLE, gif_picture([[0]]), gif_picture([[1]]), repeats=65535)
     assert "65,535 plays" in converted(content, "out.webp").stderr
