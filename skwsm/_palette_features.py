@@ -27,6 +27,7 @@ from ._files.notes import PALETTES_ARE_SRGB, each_in_srgb
 from ._files.reading.images import current_frames
 
 _CURE = "pass a list or a stack of images, such as [image]"
+_OTHER_SCALE = 4  # times white
 
 
 class PaletteFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -240,6 +241,11 @@ def _shares(counts: Counts, mapper: Mapper, options: Options) -> np.ndarray:
         warn(
             "See-through pixels count as opaque entries, as the fitted images had none; "
             "pass background to flatten them onto a colour."
+        )
+    if colors.max() > _OTHER_SCALE * max(float(palette.max()), scale.top):
+        warn(
+            f"An image reaches {colors.max():g}, and the palette only {palette.max():g}; "
+            "put all the images on one scale."
         )
     labels = mapper.match(colors.astype(palette.dtype, copy=False)).labels
     return np.bincount(labels, weights, len(palette)) / weights.sum()

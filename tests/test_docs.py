@@ -5,8 +5,10 @@ from operator import attrgetter
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 import skwsm
+from skwsm import cli
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -48,3 +50,11 @@ def test_reference_has_every_public_name_with_its_true_signature():
                 p.replace(annotation=p.empty) for p in parameters if p.name != "self"
             ]
             assert shown == str(inspect.Signature(bare)), name
+
+
+@pytest.mark.parametrize("name", ["", *cli.main.commands])
+def test_every_flag_has_help_and_every_command_an_example(name):
+    command = cli.main.commands.get(name, cli.main)
+    assert all(p.help for p in command.params if p.param_type_name == "option")
+    shown = CliRunner().invoke(cli.main, [*name.split(), "--help"]).output
+    assert re.search(rf"Examples?:\n +skwsm {name}", shown)

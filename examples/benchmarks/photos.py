@@ -20,7 +20,7 @@ from skwsm import WSM, wsm
 from skwsm._color.placed import Distinct, PlacedColors
 from skwsm._histogram.histogram import Histogram
 from skwsm._kmeans.sort_means import iterate
-from skwsm._seeding.divisive import divisive
+from skwsm._seeding.taper import taper
 
 REPEATS = 3
 FLOOR = "floor: read each pixel, write each index"
@@ -62,7 +62,9 @@ def stages(image, n_threads):
         "blocks",
         lambda: laid_out(found, n_threads),
     )
-    seeds = stage("seeding", lambda: divisive(data.points, 256, n_threads))
+    seeds = stage(
+        "seeding", lambda: taper(data.points, 256, n_threads, np.empty((0, 3)))
+    )
     centers = stage(
         "one exact iteration", lambda: iterate(data.points, seeds, 1, 0, n_threads)[0]
     )

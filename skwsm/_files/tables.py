@@ -42,7 +42,10 @@ def in_file_order(frames: Reel, n_fixed: int) -> Reel:
     """
     palette = frames.outlines[0].entries
     n_drawn = np.zeros(len(palette), int)
-    for last, values in pairwise(frame.values for frame in frames):
+    is_grey = (
+        palette[n_fixed:, :3] == palette[n_fixed:, :1]
+    ).all()  # indices are classes
+    for last, values in pairwise(() if is_grey else (frame.values for frame in frames)):
         if values.shape == last.shape:
             n_drawn += entries_in_use(values[values != last], len(palette))
     keys = np.array([(palette[:, :3] * _LUMA).sum(axis=1), -n_drawn, palette[:, 3]])

@@ -14,6 +14,13 @@ main = PlainGroup(
     "skwsm",
     [quantize, palette, compare, demo],
     help="Reduce images to a few well-chosen colours.",
+    epilog="""\b
+Examples:
+  skwsm demo
+  skwsm quantize photo.png --web
+  skwsm palette photo.png -k 8 -o colours.gpl
+  skwsm quantize --help
+""",
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 click.version_option(__version__)(main)

@@ -25,7 +25,9 @@ _LABEL_HEIGHT = 48
 _FONT_SIZE = 16
 
 
-@click.command()
+@click.command(
+    epilog="\b\nExample:\n  skwsm compare photo.png -k 16 --color-space oklab"
+)
 @click.argument("file", type=click.Path(allow_dash=True, path_type=Path))
 @click.option(
     "-o", "--output", type=Path, help="A PNG file. Default: NAME-compare.png here."
@@ -51,7 +53,7 @@ def compare(
     _write_comparison(from_pixels(frame.pixels), colors, options, output, force)
 
 
-@click.command()
+@click.command(epilog="\b\nExample:\n  skwsm demo -k 16 --accents 1 -o demo.png")
 @click.option("-o", "--output", type=Path, default="skwsm-demo.png", help="A PNG file.")
 @image_flags(32)
 @one_line_messages()

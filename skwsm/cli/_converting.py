@@ -15,7 +15,7 @@ from .._files.writing.format import Format
 from .._files.writing.writer import check_holds, encode
 from ._inputs import Source, read
 from ._scoring import frames_psnr, same_timing
-from ._terminal import cause
+from ._terminal import cause, note
 
 
 class Recipe(NamedTuple):
@@ -76,6 +76,10 @@ def read_sequence(
             except Exception as error:  # decoders raise all sorts on damaged files
                 raise ValueError(f"{path}: {cause(error)}") from error
             n_bytes += source.n_bytes
+            if len(paths) > 1 and len(source.frames) > 1:
+                note(
+                    f"{path} is an animation itself, and adds {len(source.frames)} frames."
+                )
             for frame in source.frames:
                 size = size or frame.size
                 if frame.size != size:

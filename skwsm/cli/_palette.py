@@ -12,8 +12,14 @@ from ._flags import check_free, image_flags, settings_from
 from ._inputs import find_images, pillow_held_to
 from ._terminal import one_line_messages
 
+_EXAMPLES = """\b
+Examples:
+  skwsm palette photo.png
+  skwsm palette sprites/ -k 16 --channel-bits 4 -o console.gpl
+"""
 
-@click.command()
+
+@click.command(epilog=_EXAMPLES)
 @click.argument(
     "inputs", nargs=-1, required=True, type=click.Path(allow_dash=True, path_type=Path)
 )

@@ -72,7 +72,14 @@ def plan_animation(
         raise ValueError(
             f"{target} is among the frames; move it, or choose another -o."
         )
-    if paths == sorted(paths) and paths != sorted(paths, key=_by_numbers):
+    by_value, by_count = (sorted(paths, key=key) for key in (_by_decimals, _by_numbers))
+    has_folder = any(each.is_dir() for each in inputs)
+    if has_folder and by_value != by_count:
+        note(
+            "digits after a point count as a whole number, so .5 comes before .25; "
+            "list the files to choose their order."
+        )
+    elif paths == sorted(paths) and paths not in (by_value, by_count):
         note(
             "the frames are in the order given, which is not that of their numbers; "
             "name their folder instead, to have 2 come before 10."
@@ -83,6 +90,11 @@ def plan_animation(
 def _by_numbers(path: Path) -> list[str | int]:
     parts = re.split(r"(\d+)", str(path))
     return [int(part) if place % 2 else part for place, part in enumerate(parts)]
+
+
+def _by_decimals(path: Path) -> list[str | float]:
+    parts = re.split(r"(\d+(?:\.\d+)?)", str(path))
+    return [float(part) if place % 2 else part for place, part in enumerate(parts)]
 
 
 def _is_standard_output(output: str) -> bool:

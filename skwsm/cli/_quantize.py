@@ -77,9 +77,7 @@ def quantize(
         if context.get_parameter_source(n) is not ParameterSource.DEFAULT
     }
     if web:
-        flags |= {
-            name: value for name, value in _web.FLAGS.items() if name not in given
-        }
+        flags = _web.with_defaults(flags, given)
     options, limits = settings_from(**flags)
     if fps is None:
         targets = plan_outputs(inputs, output, format)

@@ -2,21 +2,32 @@
 
 from collections.abc import Set
 from dataclasses import replace
+from typing import Any
 
 from .._color.counting import count_colors
 from .._color.options import Options
 from .._files.reel import Reel
 
-FLAGS = {"color_space": "oklab", "dither": "floyd-steinberg", "dither_strength": 0.6}
+_FLAGS = {"color_space": "oklab", "dither": "floyd-steinberg", "dither_strength": 0.6}
 # Edges of alpha and of flat colour hide no grain, and are kept closest in stored values.
 _GRAPHIC_FLAGS = {"color_space": "srgb", "dither_strength": 0.35}
 # A drawing or a screenshot has few colours, and many pixels of each.
 _MAX_DRAWN_COLORS, _MIN_PIXELS_A_COLOR = 1 << 14, 24
 
 
+def with_defaults(flags: dict[str, Any], given: Set[str]) -> dict[str, Any]:
+    """Return the flags, with ours in place of those that were not `given`."""
+    ours = _FLAGS
+    if (
+        "target_psnr" in given and "dither" not in given
+    ):  # a dither would miss the target
+        ours = {"color_space": "srgb"}
+    return flags | {name: value for name, value in ours.items() if name not in given}
+
+
 def suited(options: Options, frames: Reel, given: Set[str]) -> Options:
     """Return the options for these frames; the flags that were `given` stand."""
-    if not (frames.is_see_through or _is_drawn(frames)):
+    if options.dither is None or not (frames.is_see_through or _is_drawn(frames)):
         return options
     changes = {name: v for name, v in _GRAPHIC_FLAGS.items() if name not in given}
     return replace(options, **changes)  # type: ignore[arg-type]

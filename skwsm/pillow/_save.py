@@ -1,6 +1,7 @@
 """Writing palette images and animations so that they reopen as they were meant."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from shutil import copyfileobj
@@ -64,7 +65,9 @@ def save(
     """
     name = path if isinstance(path, str | PathLike) else str(getattr(path, "name", ""))
     chosen = format_named(Path(name).suffix[1:] if format is None else format)
-    read = _frames(image_or_frames, params)
+    appended = params.pop("append_images", None) or ()
+    sources = chain([image_or_frames], appended if params.pop("save_all", True) else ())
+    read = chain.from_iterable(_frames(source, params) for source in sources)
     frames = Reel(reported(read if "exif" in params else map(upright, read)))
     check_holds(frames, chosen)
     if any(frame.palette is None for frame in frames.outlines):

@@ -148,3 +148,5 @@ def test_mistakes_are_named(images, photo):
         features.transform(photo)
     with pytest.warns(UserWarning, match="See-through pixels"):
         features.transform([np.zeros((2, 2, 4), np.uint8)])
+    with pytest.warns(UserWarning, match="on one scale"):
+        features.fit([photo / 255]).transform([photo * 1.0])

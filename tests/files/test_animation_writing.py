@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from made_files import as_rgba, by_apngdis, by_ffmpeg, command, frames_in, shown, tool
 from numpy.testing import assert_array_equal
 from PIL import Image, ImageSequence
+from scipy.ndimage import gaussian_filter
 
 from skwsm._files import reel
 from skwsm._files.modes import to_image
@@ -82,6 +83,7 @@ def test_random_animations_play_as_given(suffix, seed, n_entries, n_clear, n_sof
         decoded.append(by_ffmpeg(path, SHAPE))
         assert gif_delays(path) == durations(path)
     elif suffix == "png" and len(decoded[0]) > 1:
+        decoded.append(by_ffmpeg(path, SHAPE))
         with tempfile.TemporaryDirectory() as folder:
             decoded.append(by_apngdis(Path(path).read_bytes(), Path(folder, "frames")))
     is_still = len(decoded[0]) == 1
@@ -250,3 +252,64 @@ def test_pillows_own_arguments_still_work(suffix, params):
 def test_bad_timing_is_named(suffix, params):
     with pytest.raises(ValueError, match=f"{next(iter(params))} must be"):
         save(counting(3), f"out.{suffix}", **params)
+
+
+@pytest.mark.parametrize("kind", ["rising", "bar", "fade"])
+def test_gradual_changes_keep_their_tone_under_floyd_steinberg(kind):
+    y, x = np.mgrid[:64, :64]
+    frames = {
+        "rising": [60 * (y >= 63 - n) for n in range(64)],
+        "bar": [255 - 35 * (x <= n) for n in range(64)],
+        "fade": [40 + x / 5 + y / 10 + n / 5 for n in range(64)],
+    }[kind]
+    write_frames(np.uint8(frames))
+    Path("inks.hex").write_text("000000\nffffff\n")
+    flags = "--fps=10", "--palette=inks.hex", "--dither=floyd-steinberg"
+    command("quantize", "frames", *flags, "-o", "out.gif")
+    miss = shown("out.gif")[-1][..., 0] - np.uint8(frames[-1]).astype(float)
+    assert abs(miss.mean()) < 3 and gaussian_filter(miss, 2).std() < 6
+
+
+@every_format
+def test_pillows_way_to_pass_frames_keeps_their_timing(suffix):
+    first, *rest = map(Image.fromarray, counting(3))
+    save(
+        first,
+        f"out.{suffix}",
+        save_all=True,
+        append_images=rest,
+        duration=[100, 200, 900],
+    )
+    assert durations(f"out.{suffix}") == [100, 200, 900]
+
+
+def test_arguments_that_name_indices_or_frames_line_up():
+    indices = np.uint8([[0, 1]])
+    a, b = (to_image(indices, np.uint8([[255, 0, 255], [n, n, n]])) for n in (0, 9))
+    save([a, b], "keyed.gif", transparency=0, disposal=2, duration=100)
+    assert [frame[0, :, 3].tolist() for frame in shown("keyed.gif")] == [[0, 255]] * 2
+    save([a, a, b, a], "each.gif", duration=100, disposal=[1, 1, 2, 1])
+    played = ImageSequence.Iterator(Image.open("each.gif"))
+    assert [frame.disposal_method for frame in played] == [1, 2, 1]
+    save(counting(3), "hidden.png", default_image=True, duration=[50, 60])
+    assert durations("hidden.png") == [50, 60]
+
+
+def test_seconds_passed_as_durations_lose_no_frame():
+    with pytest.warns(UserWarning, match="durations are in milliseconds"):
+        save(counting(4), "out.gif", duration=0.1)
+    assert gif_delays("out.gif") == [100] * 4
+
+
+def test_doubtful_sequences_get_a_note():
+    Path("frames").mkdir()
+    for name, frame in zip(["0.0", "0.25", "0.5"], counting(3), strict=True):
+        Image.fromarray(frame).save(f"frames/t{name}.png")
+    words = "quantize", "frames", "--fps=10", "-o"
+    assert ".5 comes before .25" in command(*words, "frames/out.gif").stderr
+    assert "out.gif is an animation itself" in command(*words, "out.webp").stderr
+
+
+def test_an_animations_greys_run_from_dark_to_light(photo):
+    save((frame[..., 0] // 32 * 32 for frame in recording(photo)), "out.gif")
+    assert Image.open("out.gif").getpalette()[:24:3] == list(range(0, 256, 32))

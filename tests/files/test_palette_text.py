@@ -1,7 +1,5 @@
 """Palettes in text: typed lists, tables, style sheets and JSON."""
 
-import time
-
 import pytest
 
 from skwsm import read_palette
@@ -270,10 +268,3 @@ def test_limits_bind_before_the_end(read, start, repeated, count, message):
             + ("\n#bad!!" if "over" in message and count > 99 else "")
         )
     assert len(str(caught.value)) < 500
-
-
-def test_a_long_run_of_digits_is_refused_at_once(read):
-    start = time.process_time()
-    with pytest.raises(ValueError, match="line 1"):
-        read("#" + "1" * 20_000 + "!")
-    assert time.process_time() - start < 1

@@ -1,6 +1,7 @@
 """Small stills: depths, the order of palettes, and --web."""
 
 import io
+import json
 from pathlib import Path
 
 import numpy as np
@@ -113,3 +114,8 @@ def test_flags_beside_web_win():
         written("exact.png", "--web", "--effort=fast")[1]
         > written("exact.png", "--web")[1]
     )
+
+
+def test_web_reaches_a_target_psnr():
+    report = command("quantize", "a.png", "--web", "--target-psnr=28", "--json").stdout
+    assert 28 <= json.loads(report)["psnr"] < 28.5

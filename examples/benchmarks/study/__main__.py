@@ -10,7 +10,7 @@ from PIL import Image
 from published import identify
 from rich.console import Console
 from rich.progress import track
-from tables import error_report, time_report, write_runs
+from tables import error_report, time_report, write_runs, write_summaries
 
 QUICK_SIDE = 128
 QUICK_SEEDS = 2
@@ -85,6 +85,7 @@ def main(paths, output, seeds, slow_seeds, quick):
     }
     titles = {name: identify(image) for name, image in images.items()}
     write_runs(runs, output / "runs.csv")
+    write_summaries(runs, titles, output)
     reports = {
         "mse.md": error_report(runs, titles),
         "time.md": time_report(runs, titles),

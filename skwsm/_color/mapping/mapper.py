@@ -50,6 +50,13 @@ class Mapper:
         return self._dither is not None
 
     @cached_property
+    def by_place(self) -> "Mapper":
+        """A mapper like this one, whose indices depend on colour and place alone."""
+        if self._dither != "floyd-steinberg":
+            return self
+        return Mapper(self.palette, replace(self._options, dither="blue-noise"))
+
+    @cached_property
     def _neighbours(self) -> Neighbours:
         return Neighbours(self.palette, self._scale, self._options)
 

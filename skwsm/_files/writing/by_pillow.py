@@ -23,6 +23,9 @@ def write_gif(
     images = _keyed_images([frame for frame, _ in stored], frames.is_see_through)
     for image, (_, duration) in zip(images, stored, strict=True):
         image.info["duration"] = duration
+    if isinstance(each := params["disposal"], list | tuple):
+        pairs = zip(each, schedule, strict=False)
+        params = params | {"disposal": [way for way, ms in pairs if ms is not None]}
     save_images(images, file, "GIF", params)
 
 

@@ -13,9 +13,7 @@ from ..reel import Reel
 Params = dict[str, Any]
 MAX_INT32 = 2**31 - 1
 # Arguments for Pillow that every writer here follows, or that ask for what it does anyway.
-USUAL_PARAMS = frozenset(
-    {"icc_profile", "exif", "dpi", "comment", "loop", "optimize", "save_all"}
-)
+USUAL_PARAMS = frozenset({"icc_profile", "exif", "dpi", "comment", "loop", "optimize"})
 
 
 @dataclass(frozen=True)

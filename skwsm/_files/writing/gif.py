@@ -8,8 +8,9 @@ from typing import IO, Any
 import numpy as np
 
 from ..._checks.doubts import warn
-from ..frames import GIF_STRETCHED_MS, GIF_TICK_MS, MAX_ENTRIES, OPAQUE, Frame, look_up
+from ..frames import GIF_TICK_MS, MAX_ENTRIES, OPAQUE, Frame, look_up
 from ..reel import Reel
+from ..tables import in_one_table
 from . import by_pillow
 from .changes import SPARSE_SHARE, Change, Schedule, changes, count_stored, schedule_of
 from .format import USUAL_PARAMS, Format, Params, checked_loop
@@ -25,17 +26,17 @@ _HAS_TABLE, _EIGHT_BIT_COLOR = 0x80, 0x70
 
 def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
     frames = _with_alpha_cut(frames)
-    schedule = asked = schedule_of(frames, _MAX_DURATION)
-    if any(asked):
-        schedule = for_players(asked, _MAX_DURATION)
-    elif count_stored(asked) > 1:
-        schedule = [None if ms is None else GIF_STRETCHED_MS for ms in asked]
+    is_own = params.keys() <= USUAL_PARAMS
+    asked: Schedule = [each.metadata.duration or 0 for each in frames.outlines]
+    if is_own:  # Pillow finds repeats for itself
+        asked = schedule_of(frames, _MAX_DURATION)
+    schedule = for_players(asked, _MAX_DURATION)
     metadata = frames.outlines[0].metadata
     defaults: Params = {"comment": metadata.comment, "loop": None}
     if metadata.plays not in (None, 1):
         defaults["loop"] = max((metadata.plays or 0) - 1, 0)  # GIF counts repeats
-    if params.keys() <= USUAL_PARAMS:
-        _write_changes(frames, schedule, file, defaults | params, effort)
+    if is_own:
+        _write_changes(in_one_table(frames), schedule, file, defaults | params, effort)
     else:
         # Pillow's optimiser drops keys and scrambles palettes; without disposal, frames trail.
         disposal = _CLEAR if frames.is_see_through else _KEEP

@@ -10,6 +10,16 @@ from .changes import Schedule, count_stored
 def for_players(schedule: Schedule, max_duration: int) -> Schedule:
     """Round the running time, so that it never drifts, and merge frames that are too brief."""
     stored = {n: ms for n, ms in enumerate(schedule) if ms is not None}
+    running_time = sum(stored.values())
+    if len(stored) > 1 and running_time < 2 * GIF_LEAST_MS:
+        if running_time:
+            warn(
+                f"{running_time:g} ms in all is too brief for a GIF to move, so each frame "
+                f"gets {GIF_STRETCHED_MS} ms; durations are in milliseconds."
+            )
+        return [None if ms is None else GIF_STRETCHED_MS for ms in schedule]
+    if not running_time:
+        return schedule
     ends = [
         round(end / GIF_TICK_MS) * GIF_TICK_MS for end in accumulate(stored.values())
     ]

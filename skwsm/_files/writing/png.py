@@ -13,7 +13,7 @@ from PIL import Image, PngImagePlugin
 from ..frames import COLOR_UNITS, Frame, Metadata, look_up
 from ..reading.png_chunks import SIGNATURE, chunks_of, packed
 from ..reel import Reel
-from ..tables import index_bits, packed_rows, with_clear_entry
+from ..tables import in_one_table, index_bits, packed_rows, with_clear_entry
 from . import by_pillow
 from .changes import Change, Schedule, changes, count_stored, schedule_of
 from .format import MAX_INT32, USUAL_PARAMS, Format, Params, checked_loop, still_params
@@ -33,19 +33,26 @@ def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
         by_pillow.write_png(frames, file, params)
         return frames
     schedule = schedule_of(frames, _MAX_DURATION)
-    palette, key = frames.palette, None
-    if palette is not None and count_stored(schedule) > 1:
-        palette, key = with_clear_entry(frames)
-    coder = _Coder(palette, key, LEVELS["best" if params.get("optimize") else effort])
+    tabled, is_animated = in_one_table(frames), count_stored(schedule) > 1
+    palette, key = tabled.palette, None
+    if palette is not None and is_animated:
+        palette, key = with_clear_entry(tabled)
+    # ffmpeg misplaces an animation's patches if several pixels share a byte.
+    depth = (
+        8 if palette is None or is_animated else index_bits(len(palette), (1, 2, 4, 8))
+    )
+    coder = _Coder(
+        palette, key, depth, LEVELS["best" if params.get("optimize") else effort]
+    )
     kind = _RGBA if palette is None else _INDEXED
-    header = struct.pack(">IIBB3x", *first.size, coder.depth, kind)
+    header = struct.pack(">IIBB3x", *first.size, depth, kind)
     before, after = _ancillary(palette, params)
     file.write(SIGNATURE + packed(b"IHDR", header) + before)
-    if count_stored(schedule) > 1:
+    if is_animated:
         plays = checked_loop(params.get("loop", first.metadata.plays) or 0, MAX_INT32)
-        file.writelines(_animation(frames, schedule, plays, coder))
+        file.writelines(_animation(tabled, schedule, plays, coder))
     else:
-        parts = coder.parts(coder.rows(next(iter(frames))))
+        parts = coder.parts(coder.rows(next(iter(tabled))))
         file.writelines(packed(b"IDAT", part) for part in parts)
     file.write(after + packed(b"IEND", b""))
     return frames
@@ -54,10 +61,11 @@ def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
 class _Coder:
     """Codes pictures as indices into `palette`, of which `key` is clear; or else as RGBA."""
 
-    def __init__(self, palette: np.ndarray | None, key: int | None, level: int) -> None:
-        self._is_rgba, self._level = palette is None, level
+    def __init__(
+        self, palette: np.ndarray | None, key: int | None, depth: int, level: int
+    ) -> None:
+        self._is_rgba, self._depth, self._level = palette is None, depth, level
         self._blank = 0 if palette is None else key
-        self.depth = 8 if palette is None else index_bits(len(palette), (1, 2, 4, 8))
 
     def rows(self, frame: Frame, is_drawn: np.ndarray | None = None) -> np.ndarray:
         """Return a picture's bytes, with any pixels that are not drawn left clear."""
@@ -65,7 +73,7 @@ class _Coder:
         if is_drawn is not None:
             values = values.copy()
             values[~is_drawn] = self._blank
-        return packed_rows(values.reshape(len(values), -1), self.depth)
+        return packed_rows(values.reshape(len(values), -1), self._depth)
 
     def smaller_way(self, change: Change) -> tuple[np.ndarray, bool]:
         """Return a change's rows, and whether they are to blend with the screen."""
@@ -114,7 +122,7 @@ def _ancillary(palette: np.ndarray | None, params: Params) -> tuple[bytes, bytes
     dot, file = Image.new("RGBA", (1, 1)), BytesIO()
     if palette is not None:
         dot = by_pillow.png_image(np.zeros((1, 1), np.uint8), palette)
-    dot.save(file, "PNG", **params | {"save_all": False})
+    dot.save(file, "PNG", **params)
     content = file.getvalue()
     header, *rest = chunks_of(content)
     (data,) = (chunk for chunk in rest if chunk.name == b"IDAT")

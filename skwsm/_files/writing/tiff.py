@@ -40,7 +40,7 @@ def _page_params(frame: Frame, given: Params) -> Params:
         warn("left out of the TIFF, as it is to be compressed: the camera's EXIF.")
         without_tags(params["exif"], refused)
     if features.check("libtiff") and not (
-        refused or given.keys() & {"tiffinfo", "big_tiff"}
+        refused or given.keys() & {"tiffinfo", "big_tiff", "quality"}
     ):
         params.setdefault("compression", "tiff_adobe_deflate")
     return params

@@ -11,7 +11,6 @@ from ..._color.options import Options
 from ..frames import METRES_AN_INCH, ColorTags, Frame, Metadata
 from ..notes import each_in_srgb, in_one_space
 from ..reel import Reel
-from ..tables import in_one_table
 from .bmp import BMP
 from .format import MAX_INT32, Format, Params
 from .gif import GIF
@@ -94,13 +93,13 @@ def encode(
         )
     replaced = [field for name, field in _REPLACED_FIELDS.items() if name in params]
     params = dict(params)
-    outlines = _timed(frames.outlines, params.pop("duration", None))
+    # An APNG's default image has no duration, so only Pillow can line that list up.
+    duration = None if params.get("default_image") else params.pop("duration", None)
+    outlines = _timed(frames.outlines, duration)
     frames = frames.relabelled(_without(frame, replaced) for frame in outlines)
     frames = _with_held_colors(in_one_space(frames), format)
     outlines = _with_held_tags(frames.outlines, format)
     frames = frames.relabelled(_with_held_timing(outlines, format))
-    if "duration" in format.holds:
-        frames = in_one_table(frames)
     return format.write(frames, file, params, effort)
 
 
