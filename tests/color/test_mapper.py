@@ -9,7 +9,7 @@ from skwsm._color import counting
 from skwsm._color.counting import add_counts, count_colors
 from skwsm._color.mapping.mapper import Mapper
 from skwsm._color.options import Options
-from skwsm._color.pipeline import quantize_frames, quantize_pixels
+from skwsm._color.pipeline import fit_mapper, quantize_pixels
 
 
 def test_one_mapper_serves_frames_of_any_size_and_channels(photo):
@@ -24,9 +24,12 @@ def test_one_mapper_serves_frames_of_any_size_and_channels(photo):
 @pytest.mark.parametrize("dither", [None, "ordered", "floyd-steinberg"])
 def test_frames_counted_one_by_one_equal_their_stack(photo, dither):
     stack, options = photo.reshape(4, 32, 128, 3), Options(dither=dither)
-    found = quantize_frames(list(stack), 32, options)
-    for part, expected in zip(found, quantize_pixels(stack, 32, options), strict=True):
-        assert_array_equal(part, expected)
+    mapper = fit_mapper(
+        add_counts(count_colors(f, options) for f in stack), 32, options
+    )
+    indices, palette = quantize_pixels(stack, 32, options)
+    assert_array_equal(mapper.palette, palette)
+    assert_array_equal([mapper(frame) for frame in stack], indices)
 
 
 def test_counts_add_up_alike_however_often_they_are_merged(photo, monkeypatch):
