@@ -13,9 +13,9 @@ def are_grey(data: PlacedColors) -> bool:
     tones = data.space.scale.tones(data.colors)
     if tones.shape[1] != 3:
         return tones.shape[1] == 1
-    # A few rows turn nearly every picture in colour away.
-    parts = tones[len(tones) // 2 :][:4], tones
-    return all((part == part[:, :1]).all() for part in parts)
+    # One row turns nearly every picture in colour away.
+    red, green, blue = tones[len(tones) // 2].tolist()
+    return red == green == blue and bool((tones == tones[:, :1]).all())
 
 
 def best_greys(

@@ -34,13 +34,16 @@ def choose_palette(
             raise ValueError(
                 f"{name} does not apply when an estimator fits the palette; drop it."
             )
-    weights, _ = tamed(histogram.weights)
-    shown = weights > 0
-    if not shown.any():
+    weights, scale = histogram.weights, scale_of(histogram.rows, options)
+    shown, all_count = np.ones(len(weights), bool), True
+    if histogram.is_weighted:  # plain counts are tame, and positive
+        weights, _ = tamed(weights)
+        shown = weights > 0
+        all_count = bool(shown.all())
+    if not (all_count or shown.any()):
         raise ValueError(
             "weights and mask are zero everywhere; let at least one pixel count."
         )
-    all_count, scale = shown.all(), scale_of(histogram.rows, options)
     doubt_scale(
         histogram.rows if all_count else histogram.rows.compress(shown, 0), options
     )

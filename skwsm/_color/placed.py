@@ -164,7 +164,7 @@ class Match(NamedTuple):
 def entries_in_use(labels: np.ndarray, n_entries: int) -> np.ndarray:
     """Return which entries `labels` names, reading no more of it than it takes to know."""
     used = np.zeros(n_entries, bool)
-    used[labels[:: len(labels) // _LABELS_AT_ONCE + 1]] = True
+    used[labels[:: len(labels) // _LABELS_AT_ONCE + 1].astype(np.intp)] = True
     for start in range(0, len(labels), _LABELS_AT_ONCE):
         if used.all():
             break

@@ -34,6 +34,8 @@ class Histogram:
     rows : ndarray of shape (n_distinct, n_features), in the input's dtype
     weights : ndarray of float64
         Each one's count, or the sum of its copies' weights.
+    is_weighted : bool
+        Whether weights were given.
     keys : ndarray of uint32
         Each one's place on the curve.
     eight_bit : bool
@@ -93,7 +95,7 @@ class Histogram:
             self._ranks = places
         else:
             self.rows, self.keys, self._ranks = sort_distinct(rows)
-        self.weights = self._weigh(weights)
+        self.weights, self.is_weighted = self._weigh(weights), weights is not None
         with np.errstate(over="ignore"):
             if weights is not None and not np.isfinite(self.weights.sum()):
                 raise ValueError("The weights add up to infinity; scale them down.")

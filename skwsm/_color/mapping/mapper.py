@@ -10,7 +10,7 @@ from ..._kmeans.cube import nearest_in_cube
 from ..._runtime.threads import count_threads
 from ..channels import with_channels, working_channels
 from ..counting import tabulate_colors
-from ..options import DITHER_OPTIONS, Options, changed_options
+from ..options import DITHER_OPTIONS, Options
 from ..placed import Distinct, Match, place_colors
 from ..rows import pixel_rows
 from ..scale import scale_of
@@ -34,13 +34,16 @@ class Mapper:
     def __init__(self, palette: np.ndarray, options: Options) -> None:
         # `Options` cannot refuse this, as Pillow adds its dither later.
         for name in DITHER_OPTIONS[1:] if options.dither is None else ():
-            if name in changed_options(options):
+            if getattr(options, name) != getattr(Options, name):
                 raise ValueError(
                     f"{name} has no effect without dither; choose a dither too."
                 )
         self.palette = palette
         self.dtype = np.uint8 if len(palette) <= 256 else np.uint16
-        self._options = replace(options, weights=None, mask=None, palette=None)
+        spent = [
+            n for n in ("weights", "mask", "palette") if getattr(options, n) is not None
+        ]
+        self._options = replace(options, **dict.fromkeys(spent)) if spent else options  # type: ignore[arg-type]
         self._scale = scale_of(palette, options)
         self._dither = options.dither if options.dither_strength else None
 
