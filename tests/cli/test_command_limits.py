@@ -140,5 +140,7 @@ def test_one_photo_loads_nothing_slow():
         )
         loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
         slow = {"tifffile", "rich", "numpy.ma", "PIL.ImageCms", "PIL.PsdImagePlugin"}
+        if np.__version__ < "2":
+            slow.remove("numpy.ma")  # NumPy loads it itself
         assert "numpy" in loaded
         assert not loaded & slow

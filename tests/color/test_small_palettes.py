@@ -101,7 +101,7 @@ def test_a_grid_keeps_clear_and_opaque_pixels(photo, space, bits):
 def test_a_grid_follows_the_images_scale(photo):
     floats = quantize(photo / 255, 16, channel_bits=3)
     assert_allclose(floats * 7, np.rint(floats * 7), atol=1e-12)
-    deep = quantize(photo * np.uint16(16), 16, channel_bits=4, data_range=4095)
+    deep = quantize(photo.astype(np.uint16) * 16, 16, channel_bits=4, data_range=4095)
     assert not (deep % 273).any()
     with pytest.warns(UserWarning, match="channel_bits; pass the value of white"):
         quantize(photo.astype(float), 16, channel_bits=4)

@@ -112,23 +112,25 @@ def test_scikit_learns_checks_that_need_no_table(name):
     check("PaletteFeatures", PaletteFeatures())
 
 
-def test_a_search_over_n_colors_routes_weights():
+def test_a_weighted_search_over_n_colors():
     rng, y = np.random.default_rng(0), np.arange(24) % 2
     X = [
         rng.choice(np.uint8([0, 110 + 30 * n, 255]), (9, rng.integers(5, 9))) for n in y
     ]
-    with config_context(enable_metadata_routing=True):
-        features = PaletteFeatures().set_fit_request(sample_weight=True)
-        classifier = LogisticRegression(C=100).set_fit_request(sample_weight=False)
-        model = make_pipeline(
-            features, classifier.set_score_request(sample_weight=True)
-        )
-        search = GridSearchCV(model, {"palettefeatures__n_colors": [1, 4]}, cv=2)
-        search.fit(X, y, sample_weight=np.ones(24))
+    model = make_pipeline(PaletteFeatures(), LogisticRegression(C=100))
+    search = GridSearchCV(model, {"palettefeatures__n_colors": [1, 4]}, cv=2)
+    search.fit(X, y, palettefeatures__sample_weight=np.ones(24))
     assert (search.best_params_, search.best_score_) == (
         {"palettefeatures__n_colors": 4},
         1,
     )
+
+
+def test_weights_are_routed(images):
+    with config_context(enable_metadata_routing=True):
+        model = make_pipeline(PaletteFeatures(5).set_fit_request(sample_weight=True))
+        model.fit(images, sample_weight=[0, 1, 0])
+    assert_array_equal(model[0].palette_, PaletteFeatures(5).fit(images[1:2]).palette_)
 
 
 def test_mistakes_are_named(images, photo):

@@ -12,7 +12,6 @@ from made_files import (
     frames_in,
     gif,
     gif_picture,
-    saved,
     shown,
     tool,
 )
@@ -133,10 +132,8 @@ def test_the_most_repeats_reach_webp():
 
 def test_plays_and_delays_beyond_gif_are_cut_with_a_note():
     first, second = (Image.new("RGB", (1, 1), color) for color in ("red", "blue"))
-    content = saved(
-        first, "PNG", save_all=True, append_images=[second], loop=10**6, duration=10**6
-    )
-    result = converted(content, "out.gif")
+    save([first, second], "long.png", loop=10**6, duration=10**6)
+    result = converted(Path("long.png").read_bytes(), "out.gif")
     assert result.stderr.count("cut to that") == 2
     assert "lossless" not in result.stdout
     assert b"loop count 65535" in tool("gifsicle", "--info", "out.gif")
