@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks.arguments import check_integer
 from ._checks.doubts import warn
 from ._color.counting import Counts, count_data
 from ._color.images import (
@@ -17,7 +16,12 @@ from ._color.images import (
     look_up,
     masked_indices,
 )
-from ._color.options import DITHER_OPTIONS, MAX_COLORS, Options, changed_options
+from ._color.options import (
+    DITHER_OPTIONS,
+    Options,
+    changed_options,
+    most_entries,
+)
 from ._color.pipeline import dominant_colors, like_image, quantize_pixels
 from ._color.scale import has_alpha
 from ._color.swatches import swatches
@@ -61,12 +65,6 @@ def _options(given: dict[str, Any], image: Any) -> Options:
     return Options(**given)
 
 
-def _most_entries(n_colors: int, options: Options) -> int:
-    """Return `n_colors`; a given palette has no need of it, and may grow to the limit."""
-    check_integer("n_colors", n_colors, 1, MAX_COLORS)
-    return n_colors if options.palette is None else MAX_COLORS
-
-
 def _doubt_alpha(pixels: Any, palette: np.ndarray, options: Options) -> None:
     """Warn of an image that came out wholly clear, although it has colours."""
     if (
@@ -82,7 +80,7 @@ def _doubt_alpha(pixels: Any, palette: np.ndarray, options: Options) -> None:
 
 
 def _index(pixels: Any, n_colors: int, options: Options) -> tuple[Any, np.ndarray]:
-    n_colors = _most_entries(n_colors, options)
+    n_colors = most_entries(n_colors, options)
     if is_lazy(pixels):
         from ._blocks.arrays import quantize_blocks  # Dask is optional
 
@@ -270,9 +268,7 @@ def extract_palette(
         counts = count_blocks(pixels, settings)
     else:
         counts = count_data(pixels, settings)
-    colors, shares = dominant_colors(
-        counts, _most_entries(n_colors, settings), settings
-    )
+    colors, shares = dominant_colors(counts, most_entries(n_colors, settings), settings)
     _doubt_alpha(pixels, colors, settings)
     colors = like_image(colors, pixels, settings)
     return Palette(_in_callers_shape(colors, channel_axis), shares)

@@ -303,10 +303,10 @@ class WeightedSortMeans(ClassNamePrefixFeaturesOutMixin, _SortMeansBase):
     init : {"divisive", "k-means++", "random"}, array-like or callable
         The initial centres. The default, "divisive", splits the data along
         principal axes and involves no chance; on one feature it is optimal.
-        "random" draws uniformly from the
-        distinct rows. An array has shape (n_clusters, n_features). A callable is
-        called as ``init(X, n_clusters, random_state=...)`` on the rows of positive
-        weight, and returns such an array.
+        "random" draws uniformly from the distinct rows. An array has shape
+        (n_clusters, n_features). A callable is called as
+        ``init(X, n_clusters, random_state=...)`` on the rows of positive weight,
+        and returns such an array.
     n_init : int or "auto", default="auto"
         The number of starts, of which the lowest inertia wins. "auto" is 10 for
         "random" or a callable, and otherwise 1.

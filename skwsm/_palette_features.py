@@ -14,13 +14,12 @@ from sklearn.base import (
 )
 from sklearn.utils.validation import check_is_fitted
 
-from ._checks.arguments import check_integer
 from ._checks.doubts import warn
 from ._checks.rows import check_weights, estimator_threads
 from ._color.counting import Counts, add_counts, count_data
 from ._color.images import as_array, channels_last
 from ._color.mapping.mapper import Mapper
-from ._color.options import MAX_COLORS, ColorList, Options
+from ._color.options import ColorList, Options, most_entries
 from ._color.pipeline import fit_mapper
 from ._color.scale import scale_of
 from ._files.notes import PALETTES_ARE_SRGB, each_in_srgb
@@ -115,14 +114,13 @@ class PaletteFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
         self
             The fitted transformer.
         """
-        n_colors = check_integer("n_colors", self.n_colors, 1, MAX_COLORS)
         options = self._options()
+        n_colors = most_entries(self.n_colors, options)
         parts = self._counts(X, options)
         if sample_weight is not None:
             parts = _weighted(parts, sample_weight)
         counts = add_counts(parts, options, is_bounded=True)
-        most = n_colors if options.palette is None else MAX_COLORS
-        self.palette_ = fit_mapper(counts, most, options).palette
+        self.palette_ = fit_mapper(counts, n_colors, options).palette
         return self
 
     def transform(self, X: Iterable[Any]) -> np.ndarray:

@@ -173,6 +173,12 @@ def changed_options(options: Options) -> dict[str, Any]:
     }
 
 
+def most_entries(n_colors: int, options: Options) -> int:
+    """Return `n_colors`; a given palette has no need of it, and may grow to the limit."""
+    check_integer("n_colors", n_colors, 1, MAX_COLORS)
+    return n_colors if options.palette is None else MAX_COLORS
+
+
 class _SpentOptions(Options):
     """Options whose palette is their own fit, so that `accents` still guides the mapping."""
 

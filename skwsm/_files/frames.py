@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._color.channels import with_channels
+
 MAX_ENTRIES = 256  # of a palette, in every format that has one
 OPAQUE = 255
 METRES_AN_INCH = 0.0254  # PNG and BMP store whole pixels a metre
@@ -99,6 +101,17 @@ def indexed_frame(
         black = np.array([0, 0, 0, OPAQUE], np.uint8)
         palette = np.vstack([palette, np.tile(black, (n_missing, 1))])
     return Frame(indices, metadata, palette)
+
+
+def in_channels(pixels: np.ndarray, n_channels: int) -> np.ndarray:
+    """Return a picture with grey spread to RGB, or alpha added or dropped."""
+    rows = with_channels(pixels.reshape(-1, pixels.shape[2]), n_channels)
+    return rows.reshape(*pixels.shape[:2], n_channels)
+
+
+def as_shown(palette: np.ndarray) -> np.ndarray:
+    """Return the entries with the colours of clear ones, which nobody sees, zeroed."""
+    return palette * (palette[:, 3:] > 0)
 
 
 def look_up(palette: np.ndarray, indices: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from .._checks.doubts import warn
-from .frames import Frame
+from .frames import ColorTags, Frame
 from .profiles import in_srgb
 from .reel import Reel
 
@@ -28,11 +28,18 @@ def each_in_srgb(frames: Iterable[Frame], reason: str) -> Iterator[Frame]:
         yield converted
 
 
+def all_in_srgb(frames: Reel, reason: str) -> Reel:
+    """Return the frames in sRGB; those without colour tags are not gone through."""
+    if all(frame.metadata.color == ColorTags() for frame in frames.outlines):
+        return frames
+    return Reel(each_in_srgb(frames, reason))
+
+
 def in_one_space(frames: Reel) -> Reel:
     """Return frames that can share a palette and one set of colour tags."""
     if len({frame.metadata.color for frame in frames.outlines}) <= 1:
         return frames
-    return Reel(each_in_srgb(frames, "the frames have different profiles"))
+    return all_in_srgb(frames, "the frames have different profiles")
 
 
 def warn_once(messages: Iterable[str], told: set[str]) -> None:

@@ -9,8 +9,7 @@ import numpy as np
 from PIL import Image
 
 from .._checks.doubts import warn
-from .._color.channels import with_channels
-from .frames import ColorTags, Frame
+from .frames import ColorTags, Frame, in_channels
 
 APPLIED_PROFILE = "a palette image holds RGB profiles only; converted to sRGB."
 _NON_RGB_MODELS = ("CMYK", "GRAY", "Lab")
@@ -84,9 +83,8 @@ def in_srgb(frame: Frame, reason: str) -> Frame:
     metadata = metadata.converted(f"{reason}; converted to sRGB.")
     if frame.palette is not None:
         return Frame(frame.values, metadata, _to_srgb(frame.palette[None], color)[0])
-    height, width, n_channels = frame.values.shape
-    rows = with_channels(frame.values.reshape(-1, n_channels), 4 - n_channels % 2)
-    return Frame(_to_srgb(rows.reshape(height, width, -1), color), metadata)
+    pixels = in_channels(frame.values, 4 - frame.values.shape[2] % 2)
+    return Frame(_to_srgb(pixels, color), metadata)
 
 
 @lru_cache(maxsize=1)  # the frames of a file mostly share their tags

@@ -14,7 +14,7 @@ from .._color.options import DITHER_OPTIONS, Options, changed_options
 from .._color.pipeline import fit_mapper, quantize_pixels
 from .._color.rows import flattened
 from .._color.scale import has_alpha
-from .frames import MAX_ENTRIES, Frame
+from .frames import MAX_ENTRIES, Frame, in_channels
 from .reel import Reel
 from .tables import in_file_order, used_entries, with_entries
 from .writing.format import Format
@@ -57,11 +57,10 @@ def quantized(
     colors = _checked_count(colors, options)
     if not frame.values.size:
         return _blank(frame)
-    if frame.palette is not None and not fit_centers:
-        for kept in _with_own_palette(Reel([frame]), colors, options) or ():
-            return kept
-    indices, palette = quantize_pixels(frame.pixels, colors, options, fit_centers)
-    return Frame(indices, frame.metadata, with_channels(palette, 4))
+    may_keep = frame.palette is not None and not fit_centers
+    if may_keep and (kept := _with_own_palette(Reel([frame]), colors, options)):
+        return next(iter(kept))
+    return _fitted(frame, colors, options, fit_centers)
 
 
 def quantized_for(
@@ -75,11 +74,7 @@ def quantized_for(
     if kept := _with_own_palette(frames, colors, options):
         return kept
     if len(frames) == 1:
-        (frame,) = frames
-        indices, palette = quantize_pixels(
-            frame.pixels, colors, options, thrifty=thrifty
-        )
-        results = Reel([Frame(indices, frame.metadata, with_channels(palette, 4))])
+        results = Reel(_fitted(f, colors, options, thrifty=thrifty) for f in frames)
     else:
         results = Reel(_mapped_together(frames, colors, options, format))
     if options.palette is not None:
@@ -97,6 +92,19 @@ def _checked_count(colors: int, options: Options) -> int:
     return check_integer("colors", colors, 1, MAX_ENTRIES)
 
 
+def _fitted(
+    frame: Frame,
+    colors: int,
+    options: Options,
+    fit_centers: FitCenters | None = None,
+    thrifty: bool = False,
+) -> Frame:
+    indices, palette = quantize_pixels(
+        frame.pixels, colors, options, fit_centers, thrifty
+    )
+    return Frame(indices, frame.metadata, with_channels(palette, 4))
+
+
 def _mapped_together(
     frames: Reel, colors: int, options: Options, format: Format
 ) -> Iterator[Frame]:
@@ -107,7 +115,9 @@ def _mapped_together(
     mapper = fit_mapper(counts, colors, options)
     if "duration" in format.holds:
         n_channels = counts.colors.shape[1]
-        mapped = map_steadily(mapper, (_spread(f.pixels, n_channels) for f in frames))
+        mapped = map_steadily(
+            mapper, (in_channels(f.pixels, n_channels) for f in frames)
+        )
     else:
         mapped = (mapper(frame.pixels) for frame in frames)
     palette = with_channels(mapper.palette, 4)
@@ -122,11 +132,6 @@ def _can_spare_an_entry(counts: Counts, options: Options) -> bool:
         and len(options.fixed_colors or ()) < MAX_ENTRIES - 1
         and not (has_alpha(counts.colors) and not counts.colors[:, -1].all())
     )
-
-
-def _spread(pixels: np.ndarray, n_channels: int) -> np.ndarray:
-    rows = with_channels(pixels.reshape(-1, pixels.shape[2]), n_channels)
-    return rows.reshape(*pixels.shape[:2], n_channels)
 
 
 def _blank(frame: Frame) -> Frame:

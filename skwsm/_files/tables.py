@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._color.placed import entries_in_use
-from .frames import MAX_ENTRIES, Frame, look_up
+from .frames import MAX_ENTRIES, Frame, as_shown, look_up
 from .reel import Reel
 
 _LUMA = np.array([299, 587, 114])  # BT.601, in thousandths
@@ -42,9 +42,8 @@ def in_file_order(frames: Reel, n_fixed: int) -> Reel:
     """
     palette = frames.outlines[0].entries
     n_drawn = np.zeros(len(palette), int)
-    is_grey = (
-        palette[n_fixed:, :3] == palette[n_fixed:, :1]
-    ).all()  # indices are classes
+    # Greys keep to their order, as their indices are ordered classes.
+    is_grey = (palette[n_fixed:, :3] == palette[n_fixed:, :1]).all()
     for last, values in pairwise(() if is_grey else (frame.values for frame in frames)):
         if values.shape == last.shape:
             n_drawn += entries_in_use(values[values != last], len(palette))
@@ -55,7 +54,7 @@ def in_file_order(frames: Reel, n_fixed: int) -> Reel:
 
 def codes_of(palette: np.ndarray) -> np.ndarray:
     """Return a number for each entry's look; 0 stands for clear."""
-    return np.ascontiguousarray(palette * (palette[:, 3:] > 0)).view(np.uint32)[:, 0]
+    return np.ascontiguousarray(as_shown(palette)).view(np.uint32)[:, 0]
 
 
 def in_one_table(frames: Reel) -> Reel:
@@ -77,18 +76,24 @@ def in_one_table(frames: Reel) -> Reel:
     return in_file_order(Reel(map(moved, frames)), 0)
 
 
+def clear_entry(palette: np.ndarray) -> int | None:
+    """Return the place of the first clear entry, if there is one."""
+    return None if palette[:, 3].all() else int(palette[:, 3].argmin())
+
+
 def with_clear_entry(frames: Reel) -> tuple[np.ndarray, int | None]:
     """Return the frames' one palette with a clear entry, and its place, if there is room."""
     palette = frames.outlines[0].entries
-    if not palette[:, 3].all():
-        return palette, int(palette[:, 3].argmin())
+    if (key := clear_entry(palette)) is not None:
+        return palette, key
     if len(palette) < MAX_ENTRIES:
         return np.vstack([palette, np.zeros_like(palette[:1])]), len(palette)
-    for spare in np.flatnonzero(~used_entries(frames))[:1]:
-        palette = palette.copy()
-        palette[spare, 3] = 0
-        return palette, int(spare)
-    return palette, None
+    used = used_entries(frames)
+    if used.all():
+        return palette, None
+    palette, spare = palette.copy(), int(used.argmin())
+    palette[spare, 3] = 0
+    return palette, spare
 
 
 def index_bits(n_entries: int, depths: tuple[int, ...]) -> int:

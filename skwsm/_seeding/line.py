@@ -146,12 +146,8 @@ def _cut(
     A queue holds the beginnings that may yet be best, each with the end from which it is.
     """
     size = len(least)
-    begins, reigns, head, tail = (
-        size,
-        2 * size,
-        0,
-        0,
-    )  # rows of `links`, after the choices
+    begins, reigns = size, 2 * size  # rows of `links`, after the choices
+    head = tail = 0
     poke(least, 0, 0)
     poke(links, begins, 0)
     poke(links, reigns, 1)

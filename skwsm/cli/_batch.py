@@ -14,10 +14,9 @@ import numpy as np
 from .._color.counting import Counts, add_counts, count_colors
 from .._color.options import Options
 from .._color.pipeline import dominant_colors
-from .._files.notes import PALETTES_ARE_SRGB, each_in_srgb
+from .._files.notes import PALETTES_ARE_SRGB, all_in_srgb
 from .._files.quantizing import settled
 from .._files.reading.limits import Limits
-from .._files.reel import Reel
 from .._runtime.threads import count_threads
 from ._inputs import read
 from ._terminal import cause, tell, working_on
@@ -87,7 +86,7 @@ def joint_palette(
     def count(path: Path) -> Counts:
         nonlocal are_deep
         frames = read(path, limits, options.data_range).frames
-        frames, own = settled(Reel(each_in_srgb(frames, PALETTES_ARE_SRGB)), options)
+        frames, own = settled(all_in_srgb(frames, PALETTES_ARE_SRGB), options)
         if own.data_range != options.data_range:
             are_deep = True
         found = add_counts((count_colors(frame.pixels, own) for frame in frames), own)

@@ -15,9 +15,9 @@ from .._files.notes import each_in_srgb
 from .._files.quantizing import settled
 from .._files.reel import Reel
 from ._flags import check_free, image_flags, settings_from
-from ._inputs import pillow_held_to, read
+from ._inputs import pillow_held_to, read_or_name
 from ._scoring import flattened
-from ._terminal import cause, note, one_line_messages, plain
+from ._terminal import note, one_line_messages, plain
 
 _PANEL_SIDE = 512
 _MIN_PANEL_WIDTH = 240  # room for a label
@@ -41,11 +41,8 @@ def compare(
     output = output or Path(f"{file.stem}-compare.png")
     check_free(output, force)
     options, limits = settings_from(**flags)
-    try:
-        with pillow_held_to(limits):
-            frames = read(file, limits, options.data_range).frames
-    except Exception as error:  # decoders raise all sorts on damaged files
-        raise ValueError(f"{file}: {cause(error)}") from error
+    with pillow_held_to(limits):
+        frames = read_or_name(file, limits, options.data_range).frames
     if len(frames) > 1:
         note("only the first frame is compared.")
     first = Reel(each_in_srgb(islice(frames, 1), "errors are measured in sRGB"))

@@ -7,15 +7,15 @@ from typing import IO, NamedTuple
 
 from .._color.options import Options
 from .._files.frames import Frame
-from .._files.notes import PALETTES_ARE_SRGB, each_in_srgb, in_one_space
+from .._files.notes import PALETTES_ARE_SRGB, all_in_srgb, in_one_space
 from .._files.quantizing import quantized_for, settled
 from .._files.reading.limits import Limits
 from .._files.reel import Reel, scratch_file
 from .._files.writing.format import Format
 from .._files.writing.writer import check_holds, encode
-from ._inputs import Source, read
+from ._inputs import Source, read_or_name
 from ._scoring import frames_psnr, same_timing
-from ._terminal import cause, note
+from ._terminal import note
 
 
 class Recipe(NamedTuple):
@@ -44,7 +44,7 @@ def convert(source: Source, format: Format, recipe: Recipe) -> Converted:
     check_holds(frames, format)
     flattens = options.background and frames.is_see_through
     if options.palette or options.fixed_colors or options.channel_bits or flattens:
-        frames = Reel(each_in_srgb(frames, PALETTES_ARE_SRGB))
+        frames = all_in_srgb(frames, PALETTES_ARE_SRGB)
     frames, options = settled(in_one_space(frames), options)
     results = quantized_for(format, frames, recipe.colors, options, recipe.thrifty)
     content = scratch_file(frames)
@@ -71,10 +71,7 @@ def read_sequence(
         nonlocal n_bytes
         size = None
         for path in paths:
-            try:
-                source = read(path, limits, data_range)
-            except Exception as error:  # decoders raise all sorts on damaged files
-                raise ValueError(f"{path}: {cause(error)}") from error
+            source = read_or_name(path, limits, data_range)
             n_bytes += source.n_bytes
             if len(paths) > 1 and len(source.frames) > 1:
                 note(

@@ -14,6 +14,7 @@ from .._files.reading.folders import images_in
 from .._files.reading.limits import LimitError, Limits
 from .._files.reading.reader import opened, read_frames, size_of
 from .._files.reel import Reel
+from ._terminal import cause
 
 STANDARD_STREAM = Path("-")
 OUTPUT_MARK = "-wsm"
@@ -66,3 +67,11 @@ def read(path: Path, limits: Limits, data_range: float | None = None) -> Source:
     except LimitError as error:
         excess = error
     raise ValueError(f"{excess}; raise --max-{excess.name}.")
+
+
+def read_or_name(path: Path, limits: Limits, data_range: float | None) -> Source:
+    """Like `read`, outside a batch: any failure names the file."""
+    try:
+        return read(path, limits, data_range)
+    except Exception as error:  # decoders raise all sorts on damaged files
+        raise ValueError(f"{path}: {cause(error)}") from error

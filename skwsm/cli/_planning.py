@@ -3,7 +3,8 @@
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from pathlib import Path
 
 from .._files.writing.format import Format
@@ -12,6 +13,7 @@ from ._inputs import OUTPUT_MARK, STANDARD_STREAM, find_images, is_stream
 from ._terminal import note
 
 _DESCRIPTOR_FOLDERS = ("/dev/", "/proc/")
+_WHOLE, _DECIMAL = r"\d+", r"\d+(?:\.\d+)?"
 
 
 def plan_outputs(
@@ -65,14 +67,12 @@ def plan_animation(
         raise ValueError(
             f"{its_format.name} cannot hold timing; write GIF, PNG or WebP."
         )
-    paths = [
-        path for each in inputs for path in sorted(find_images([each]), key=_by_numbers)
-    ]
+    paths = [path for each in inputs for path in _by_numbers(find_images([each]))]
     if not is_stream(target) and _identity(target) in map(_identity, paths):
         raise ValueError(
             f"{target} is among the frames; move it, or choose another -o."
         )
-    by_value, by_count = (sorted(paths, key=key) for key in (_by_decimals, _by_numbers))
+    by_value, by_count = _by_numbers(paths, _DECIMAL), _by_numbers(paths)
     has_folder = any(each.is_dir() for each in inputs)
     if has_folder and by_value != by_count:
         note(
@@ -87,14 +87,14 @@ def plan_animation(
     return paths, (target, its_format)
 
 
-def _by_numbers(path: Path) -> list[str | int]:
-    parts = re.split(r"(\d+)", str(path))
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)]
+def _by_numbers(paths: Iterable[Path], number: str = _WHOLE) -> list[Path]:
+    """Sort paths, with the parts that match `number` compared by value."""
 
+    def key(path: Path) -> list[str | Fraction]:
+        parts = re.split(f"({number})", str(path))
+        return [Fraction(part) if n % 2 else part for n, part in enumerate(parts)]
 
-def _by_decimals(path: Path) -> list[str | float]:
-    parts = re.split(r"(\d+(?:\.\d+)?)", str(path))
-    return [float(part) if place % 2 else part for place, part in enumerate(parts)]
+    return sorted(paths, key=key)
 
 
 def _is_standard_output(output: str) -> bool:

@@ -18,10 +18,8 @@ _MAX_DRAWN_COLORS, _MIN_PIXELS_A_COLOR = 1 << 14, 24
 def with_defaults(flags: dict[str, Any], given: Set[str]) -> dict[str, Any]:
     """Return the flags, with ours in place of those that were not `given`."""
     ours = _FLAGS
-    if (
-        "target_psnr" in given and "dither" not in given
-    ):  # a dither would miss the target
-        ours = {"color_space": "srgb"}
+    if "target_psnr" in given and "dither" not in given:
+        ours = {"color_space": "srgb"}  # a dither would miss the target
     return flags | {name: value for name, value in ours.items() if name not in given}
 
 

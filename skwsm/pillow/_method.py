@@ -121,10 +121,8 @@ def quantize_image(
     image: Image.Image, colors: int, method: WSM, fit_centers: FitCenters | None = None
 ) -> Image.Image:
     """Return the frame that `image` is at as a "P" image."""
-    (frame,) = current_frames([image], method.data_range)
-    options: Options = method
-    if method.background is not None or frame.metadata.deep_white:
-        (frame,), options = settled(Reel([frame]), method)
+    frames = Reel(current_frames([image], method.data_range))
+    (frame,), options = settled(frames, method)
     frame = quantized(frame, colors, options, fit_centers)
     result = to_image(frame.values, frame.entries)
     result.info = carried_info(image, frame.metadata) | result.info

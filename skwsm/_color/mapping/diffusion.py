@@ -53,9 +53,8 @@ SHARES = 8 / 16, 3 / 16, 5 / 16
 _DROPPING, _PERCEPTUAL_DROPPING = (1 / 16, 32), (0.18, 64)
 _MAX_DROPPED = 1.5
 _FLAT_STEP = 0.5  # levels between neighbours
-_EDGE_STEP = (
-    32  # and from the row above, where a sky's slow steps must still count as flat
-)
+# Levels from the row above, where a sky's slow steps must still count as flat.
+_EDGE_STEP = 32
 _FAR_REACHES = 2  # a colour this far from its entry cannot do with its list
 _MISSES_IN_REACH = 3  # its error, if futile, may still be this many times its own
 _MAX_ERROR = 8 * WHITE

@@ -38,9 +38,8 @@ _MAX_MEAN_ERROR = 30  # counts as no more, or a small palette would take unequal
 # and a bit is worth up to so many times more.
 _UNSEEN_ERROR, _UNSEEN_FACTOR = 1.5, 4
 _LEAST_RATE = 0.25  # the share of that rate that is left in the roughest texture
-_SMOOTH_BOOST = (
-    0.4  # smooth areas go this much of the way to full strength, against bands
-)
+# Smooth areas go this much of the way to full strength, against bands.
+_SMOOTH_BOOST = 0.4
 _MAX_CARRIED = 16  # squared error, in mean squared errors
 # Deflate's runs: their lengths, how far back they reach, and their bits besides the distance.
 _MIN_RUN, _MAX_RUN, _WINDOW, _RUN_BITS = 3, 258, 1 << 15, 8
@@ -194,11 +193,14 @@ def _begin_row(
 
 
 @subroutine
+def _wanted(column: int, carried: Any, row: _Row) -> Any:
+    return load_quad(row.wanted, column * QUAD) + carried * peek(row.strengths, column)
+
+
+@subroutine
 def _price(column: int, carried: Any, palette: _Palette, row: _Row) -> None:
     """Find the cheapest entry in a pixel's list."""
-    wanted = load_quad(row.wanted, column * QUAD) + carried * peek(
-        row.strengths, column
-    )
+    wanted = _wanted(column, carried, row)
     own = peek(row.lists, column)
     start = own * (QUAD + 1) * LIST_LENGTH
     errors = filled(load_list(palette.table, 0), 0)
@@ -218,9 +220,7 @@ def _price(column: int, carried: Any, palette: _Palette, row: _Row) -> None:
 
 @subroutine
 def _miss(column: int, entry: int, carried: Any, palette: _Palette, row: _Row) -> Any:
-    wanted = load_quad(row.wanted, column * QUAD) + carried * peek(
-        row.strengths, column
-    )
+    wanted = _wanted(column, carried, row)
     return wanted - load_quad(palette.centers, entry * QUAD)
 
 

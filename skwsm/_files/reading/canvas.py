@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._color.channels import with_channels
-from ..frames import OPAQUE, Frame, look_up
+from ..frames import OPAQUE, Frame, as_shown, in_channels, look_up
 
 CLEAR = (0, 0, 0, 0)
 
@@ -42,7 +41,7 @@ def composed(
     blank = np.array(backdrop[-n_channels:], np.uint8)
     canvas = np.full((*size[::-1], n_channels), blank)
     indices = np.zeros(size[::-1], np.uint8)
-    blank_index = 0 if palette is None else (_shown(palette) == blank).all(1).argmax()
+    blank_index = 0 if palette is None else (as_shown(palette) == blank).all(1).argmax()
     indices[:] = blank_index
 
     for frame, left, top, blends, disposal in chain([first], remaining):
@@ -60,7 +59,7 @@ def composed(
             )
             if (
                 indices.max() >= len(palette)
-                or (look_up(_shown(palette), indices) != canvas).any()
+                or (look_up(as_shown(palette), indices) != canvas).any()
             ):
                 palette = None
         if palette is not None:
@@ -72,17 +71,11 @@ def composed(
             canvas[area], indices[area] = after
 
 
-def _shown(palette: np.ndarray) -> np.ndarray:
-    """Return the entries with the colours of clear ones, which nobody sees, zeroed."""
-    return palette * (palette[:, 3:] > 0)
-
-
 def _with_alpha(frame: Frame) -> np.ndarray:
     if frame.palette is not None:
-        return look_up(_shown(frame.palette), frame.values)
-    height, width, n_channels = frame.values.shape
-    rows = frame.values.reshape(-1, n_channels)
-    return with_channels(rows, n_channels + n_channels % 2).reshape(height, width, -1)
+        return look_up(as_shown(frame.palette), frame.values)
+    n_channels = frame.values.shape[2]
+    return in_channels(frame.values, n_channels + n_channels % 2)
 
 
 def _over(above: np.ndarray, below: np.ndarray) -> np.ndarray:

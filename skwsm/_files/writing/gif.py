@@ -10,7 +10,7 @@ import numpy as np
 from ..._checks.doubts import warn
 from ..frames import GIF_TICK_MS, MAX_ENTRIES, OPAQUE, Frame, look_up
 from ..reel import Reel
-from ..tables import in_one_table
+from ..tables import clear_entry, in_one_table
 from . import by_pillow
 from .changes import SPARSE_SHARE, Change, Schedule, changes, count_stored, schedule_of
 from .format import USUAL_PARAMS, Format, Params, checked_loop
@@ -82,7 +82,8 @@ def _write_changes(
     if n_entries < MAX_ENTRIES and n_entries.bit_count() == 1:  # no padding to be a key
         n_entries += any(_key(each, has_clear) == n_entries for each in every_change())
     size_bits, table = _table(first.entries, n_entries)
-    flags, background = _HAS_TABLE | _EIGHT_BIT_COLOR | size_bits, _clear_entry(first)
+    flags = _HAS_TABLE | _EIGHT_BIT_COLOR | size_bits
+    background = clear_entry(first.entries)
     file.write(b"GIF89a" + struct.pack("<HHBBx", *first.size, flags, background or 0))
     file.write(table + _extensions(params["loop"], params["comment"]))
     compress = Compressor()
@@ -120,14 +121,9 @@ def _extensions(repeats: Any, comment: bytes | str | None) -> bytes:
     return found
 
 
-def _clear_entry(frame: Frame) -> int | None:
-    alphas = frame.entries[:, 3]
-    return None if alphas.all() else int(alphas.argmin())
-
-
 def _key(change: Change, has_clear: bool) -> int | None:
     """Return the index that stands for what a change leaves alone, if any."""
-    key = _clear_entry(change.frame)
+    key = clear_entry(change.frame.entries)
     # Some readers show clear pixels only if every frame has a key.
     if key is None and (has_clear or not change.is_new.all()):
         # Each frame has its own, so any index that its new pixels lack will do.
