@@ -7,7 +7,7 @@ from skimage import data
 from skwsm import WSM
 
 WIDTH, HEIGHT, ZOOM, LABEL, GAP = 140, 100, 2, 22, 6
-# As a six-ink panel shows them, far from the pure colours that it is sent.
+# Typical of what a six-ink panel shows, far from the pure colours that it is sent.
 INKS = ["#191e21", "#e8e8e8", "#efde44", "#b21318", "#2157ba", "#125f20"]
 FLOYD, BLUE = {"dither": "floyd-steinberg"}, {"dither": "blue-noise"}
 OKLAB = {"color_space": "oklab"}
