@@ -1,42 +1,86 @@
-"""Warm time, and equality of results, against another version of skwsm."""
+"""Time, looks, error and bytes against another version of skwsm, with every loss marked."""
 
 import argparse
+import io
 import pickle
+import re
 import subprocess
 import sys
-from hashlib import sha256
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stderr, redirect_stdout
+from functools import partial
+from pathlib import Path
 
 import numpy as np
+import pictures
 from harness import geometric_mean, image_paths, print_setup, print_table, timed
 from PIL import Image
+from viewing import blurred_error, frames_of, score, squared_error
 
-REPEATS = 5
+REPEATS = 3
 PALETTE = np.random.default_rng(0).integers(0, 256, (256, 3))
+DITHERS = "floyd-steinberg", "ordered", "blue-noise"
+FLOYD = {"dither": "floyd-steinberg"}
+# What is made of each photo; then options for `WSM`, or the command's flags.
 CASES = {
-    "balanced": {},
-    "balanced, K=32": {"colors": 32},
-    "fast": {"effort": "fast"},
-    "Oklab": {"color_space": "oklab"},
-    "Floyd-Steinberg": {"dither": "floyd-steinberg"},
-    "ordered": {"dither": "ordered"},
-    "given palette": {"palette": PALETTE},
-    "64 x 64, K=16": {"size": (64, 64), "colors": 16},
+    "balanced": (pictures.opaque, {}),
+    "balanced, K=32": (pictures.opaque, {"colors": 32}),
+    "fast": (pictures.opaque, {"effort": "fast"}),
+    "Oklab": (pictures.opaque, {"color_space": "oklab"}),
+    "given palette": (pictures.opaque, {"palette": PALETTE}),
+    "64 x 64, K=16": (pictures.thumbnail, {"colors": 16}),
+    **{
+        f"{dither}, {space}, K={k}": (
+            pictures.opaque,
+            {"dither": dither, "color_space": space, "colors": k},
+        )
+        for dither in DITHERS
+        for space in ("srgb", "oklab")
+        for k in (8, 32, 256)
+    },
+    **{
+        f"{dither}, six inks": (
+            pictures.opaque,
+            {"dither": dither, "palette": pictures.INKS},
+        )
+        for dither in DITHERS
+    },
+    "soft edge": (pictures.feathered, {}),
+    "soft edge, floyd-steinberg": (pictures.feathered, FLOYD),
+    "soft edge, blue-noise": (pictures.feathered, {"dither": "blue-noise"}),
+    "rounded corners, floyd-steinberg": (pictures.rounded, FLOYD),
+    "--web": (pictures.opaque, "--web"),
+    "--web, rounded corners": (pictures.rounded, "--web"),
+    "--web, icon": (pictures.icon, "--web"),
+    "--web, chart": (pictures.chart, "--web"),
+    "GIF of a pan": (pictures.pan, "--format=gif"),
+    "GIF of a pan, --web": (pictures.pan, "--format=gif --web"),
+    "GIF of a pointer, --web": (pictures.pointer, "--format=gif --web"),
 }
+# A loss is marked beyond these: shares of the other's time, errors and bytes, and points.
+TIME_NOISE, NOISE, SCORE_NOISE = 0.05, 0.005, 0.1
 
 
-def measure(path, size=None, colors=256, **options):
-    from skwsm import WSM
+def run(source, settings):
+    """Return the warm milliseconds of a job, and the file that it comes to."""
+    from skwsm import WSM, cli
 
-    image, method = Image.open(path), WSM(**options)
-    image = image.resize(size) if size else image.copy()
-    ms, found = timed(lambda: method.quantize(image, colors), 2)
-    return ms, sha256(found.tobytes() + found.convert("RGBA").tobytes()).digest()
+    if isinstance(settings, str):
+        output = source.with_name("output.png")
+        words = ["quantize", str(source), "-fo", str(output), *settings.split()]
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            ms, _ = timed(lambda: cli.main(words, standalone_mode=False), 2)
+        return ms, output.read_bytes()
+    colors, image, file = settings.pop("colors", 256), Image.open(source), io.BytesIO()
+    ms, found = timed(partial(WSM(**settings).quantize, image.copy(), colors), 3)
+    found.save(file, "PNG")
+    return ms, file.getvalue()
 
 
 def serve():
     while sys.stdin.buffer.peek(1):
-        path, case = pickle.load(sys.stdin.buffer)
-        pickle.dump(measure(path, **CASES[case]), sys.stdout.buffer)
+        pickle.dump(run(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
         sys.stdout.buffer.flush()
 
 
@@ -46,32 +90,86 @@ def ask(worker, *request):
     return pickle.load(worker.stdout)
 
 
+def quality(source, content):
+    """Return a file's score, error, blurred error and bytes; of a clip, at both ends."""
+    meant, shown = frames_of(source), frames_of(io.BytesIO(content))
+    figures = [
+        [
+            measure(meant[n], shown[n])
+            for measure in (score, squared_error, blurred_error)
+        ]
+        for n in ((0, -1) if len(meant) > 1 else (0,))
+    ]
+    return *np.mean(figures, axis=0), len(content)
+
+
+def compare(make, settings, paths, workers, folder):
+    """Return the cells of a row."""
+    times, changed = [], []
+    for number, path in enumerate(paths):
+        first, *others = make(Image.open(path))
+        source = folder / f"{number}.png"
+        first.save(source, append_images=others, duration=50, compress_level=1)
+        turns = [[ask(w, source, settings) for w in workers] for _ in range(REPEATS)]
+        times.append(np.min([[ms for ms, _ in turn] for turn in turns], axis=0))
+        if len({content for turn in turns for _, content in turn}) > 1:
+            changed += [(source, content) for _, content in turns[0]]
+    ours, theirs = geometric_mean(times)
+    cells = [f"{ours:.1f}", ratio(ours / theirs, TIME_NOISE)]
+    cells.append(f"{len(paths) - len(changed) // 2} of {len(paths)}")
+    if not changed:
+        return [*cells, *[""] * 5]
+    with ProcessPoolExecutor() as pool:
+        figures = np.array(list(pool.map(quality, *zip(*changed, strict=True))))
+    ours, theirs = figures[::2], figures[1::2]
+    gains = ours[:, 0] - theirs[:, 0]
+    ratios = geometric_mean(ours[:, 1:]) / geometric_mean(theirs[:, 1:])
+    return [
+        *cells,
+        marked(f"{gains.mean():+.1f}", gains.mean() < -SCORE_NOISE),
+        marked(f"{gains.min():+.1f}", gains.min() < -SCORE_NOISE),
+        *(ratio(each, NOISE) for each in ratios),
+    ]
+
+
+def ratio(value, noise):
+    return marked(f"{value:.2f}", value > 1 + noise)
+
+
+def marked(text, is_worse):
+    return f"**{text} worse**" if is_worse else text
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder")
+    parser.add_argument("folder", help="photos")
     parser.add_argument("python", help="an interpreter that has the other version")
+    parser.add_argument("--every", type=int, default=1, help="take every n-th photo")
+    parser.add_argument("--only", default="", help="a pattern for the cases to run")
     args = parser.parse_args()
     print_setup()
+    print("Ratios are to the other version. Quality covers the results that differ.")
+    paths = image_paths(args.folder)[:: args.every]
     workers = [
         subprocess.Popen(
             [python, __file__, "--serve"], stdin=subprocess.PIPE, stdout=subprocess.PIPE
         )
         for python in (sys.executable, args.python)
     ]
-    rows = []
-    for case in CASES:
-        times, n_equal = [], 0
-        for path in image_paths(args.folder):
-            turns = [[ask(w, str(path), case) for w in workers] for _ in range(REPEATS)]
-            times.append(np.min([[ms for ms, _ in turn] for turn in turns], axis=0))
-            n_equal += len({bits for turn in turns for _, bits in turn}) == 1
-        ours, theirs = geometric_mean(times)
-        rows.append(
-            (case, f"{ours:.1f}", f"{ours / theirs:.2f}", f"{n_equal} of {len(times)}")
+    with tempfile.TemporaryDirectory() as folder:
+        print_table(
+            [
+                *("work", "ms", "time", "same bits", "points gained", "at worst"),
+                *("MSE", "blurred error", "bytes"),
+            ],
+            (
+                (name, *compare(*case, paths, workers, Path(folder)))
+                for name, case in CASES.items()
+                if re.search(args.only, name)
+            ),
         )
     for worker in workers:
         worker.communicate()
-    print_table(["work", "ms", "time / the other's", "same bits"], rows)
 
 
 if __name__ == "__main__":

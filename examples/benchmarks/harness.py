@@ -5,6 +5,7 @@ import platform
 import re
 import time
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -123,7 +124,7 @@ def print_table(header, rows):
         return str(value)
 
     print()
-    for row in header, ["---"] * len(header), *rows:
+    for row in chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(cell, row)) + " |", flush=True)
 
 
