@@ -1,4 +1,4 @@
-"""Draw one photo at 32 colours by skwsm and by Pillow, each with its error and warm time."""
+"""Draw one photo by skwsm and by Pillow: at 32 colours, and dithered to 8."""
 
 from functools import partial
 from timeit import repeat
@@ -6,29 +6,38 @@ from timeit import repeat
 from PIL import Image, ImageDraw, ImageFont
 from skimage import data
 
-from skwsm import metrics, wsm
+from skwsm import WSM, metrics, wsm
 
-COLORS, DETAIL, LABEL, GAP = 32, (10, 10, 330, 410), 56, 6
-METHODS = {
-    "skwsm": wsm,
+DETAIL, LABEL, GAP = (10, 10, 330, 410), 56, 6
+PILLOWS = {
     "Pillow's default": Image.Quantize.MEDIANCUT,
     "Pillow's fastest": Image.Quantize.FASTOCTREE,
 }
-
 photo = Image.fromarray(data.astronaut())
-panels = {f"original\nbeside it, {COLORS} colours": photo}
-for name, method in METHODS.items():
-    job = partial(photo.quantize, COLORS, method)
-    shown, seconds = job().convert("RGB"), min(repeat(job, number=1, repeat=5))
-    figures = (
-        f"error {metrics.mse(photo, shown):.0f}, {float(f'{1000 * seconds:.2g}'):g} ms"
-    )
-    panels[f"{name}\n{figures}"] = shown
+
+
+def undithered():
+    yield "original\nbeside it, 32 colours", photo
+    for name, method in ({"skwsm": wsm} | PILLOWS).items():
+        job = partial(photo.quantize, 32, method)
+        shown, ms = job().convert("RGB"), 1000 * min(repeat(job, number=1, repeat=5))
+        error = metrics.mse(photo, shown)
+        yield f"{name}\nerror {error:.0f}, {float(f'{ms:.2g}'):g} ms", shown
+
+
+def dithered():
+    yield "original\nbeside it, 8 colours, dithered", photo
+    yield "skwsm", photo.quantize(8, WSM(dither="floyd-steinberg"))
+    for name, method in PILLOWS.items():
+        yield name, photo.quantize(palette=photo.quantize(8, method))
+
 
 width, height = photo.crop(DETAIL).size
-sheet = Image.new("RGB", (len(panels) * (width + GAP) - GAP, LABEL + height), "white")
+across, down = width + GAP, LABEL + height
+sheet = Image.new("RGB", (4 * across - GAP, 2 * down), "white")
 draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(20)
-for number, (label, image) in enumerate(panels.items()):
-    draw.text((number * (width + GAP) + 2, 2), label, "black", font)
-    sheet.paste(image.crop(DETAIL), (number * (width + GAP), LABEL))
+for row, panels in enumerate([undithered(), dithered()]):
+    for column, (label, image) in enumerate(panels):
+        draw.text((column * across + 2, row * down + 4), label, "black", font)
+        sheet.paste(image.crop(DETAIL), (column * across, row * down + LABEL))
 sheet.save("beside-pillow.png", optimize=True)

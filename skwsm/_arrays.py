@@ -127,7 +127,7 @@ def quantize(
     color_space : {"srgb", "oklab", "lab"}
         Where distances are measured.
     dither : {None, "floyd-steinberg", "ordered", "blue-noise"}
-        Applied over the last two spatial axes.
+        Applied over the last two spatial axes. A fitted palette is fitted for it.
     dither_strength : float, default 1
         From 0 to 1.
     dither_linear : bool, default False
@@ -235,7 +235,8 @@ def extract_palette(
     image : array_like or ColorHistogram
         One image, or the counts of many.
     n_colors, channel_axis, **options
-        As in `quantize`, without dithering.
+        As in `quantize`. With `dither`, the palette is fitted for that dither, to be passed
+        as `palette` for any number of images.
 
     Returns
     -------
@@ -253,7 +254,11 @@ def extract_palette(
     if isinstance(image, ColorHistogram):
         options = with_reading(image, options)
     settings = _options(options, image)
-    refused = dict.fromkeys(DITHER_OPTIONS, "a palette has no pixels to dither")
+    refused: dict[str, str] = {}
+    if settings.palette is not None:
+        refused = dict.fromkeys(DITHER_OPTIONS, "a given palette is not fitted")
+    elif settings.dither is None:
+        refused = dict.fromkeys(DITHER_OPTIONS, "it has no effect without dither")
     if isinstance(image, ColorHistogram):
         refused |= dict.fromkeys(("weights", "mask"), "pass it to ColorHistogram.add")
     for name in refused.keys() & changed_options(settings).keys():

@@ -1,4 +1,4 @@
-"""Perceived quality beside pngquant: SSIMULACRA 2 on photos, and error over backgrounds."""
+"""Perceived quality beside pngquant: SSIMULACRA 2 and blurred error, and error over backgrounds."""
 
 import argparse
 import subprocess
@@ -8,13 +8,16 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import image_paths, print_table
+from harness import geometric_mean, image_paths, print_table
+from pictures import opaque
 from PIL import Image
-from ssimulacra2 import compute_ssimulacra2
+from viewing import blurred_error, score
 
 from skwsm import WSM
 from skwsm.cli._scoring import flattened
 from skwsm.metrics import mse
+
+DITHERS = None, "floyd-steinberg", "ordered", "blue-noise"
 
 
 def pngquant(source, target, k, dither):
@@ -25,15 +28,15 @@ def pngquant(source, target, k, dither):
     return Image.open(target).convert("RGBA")
 
 
-def scores(path, k, dither):
-    """Return SSIMULACRA 2 for pngquant and for Oklab."""
+def figures(path, k):
+    """Return the score and blurred error of pngquant's two ways, then of our four."""
+    (image,) = opaque(Image.open(path))
     with tempfile.TemporaryDirectory() as scratch:
-        source, theirs, ours = (Path(scratch) / f"{name}.png" for name in "abc")
-        image = Image.fromarray(np.asarray(Image.open(path).convert("RGB")))
+        source, theirs = (Path(scratch) / f"{name}.png" for name in "ab")
         image.save(source, compress_level=1)
-        pngquant(source, theirs, k, dither)
-        WSM(color_space="oklab", dither=dither).quantize(image, k).save(ours)
-        return [compute_ssimulacra2(source, result) for result in (theirs, ours)]
+        results = [pngquant(source, theirs, k, dither) for dither in DITHERS[:2]]
+    results += [WSM(color_space="oklab", dither=d).quantize(image, k) for d in DITHERS]
+    return [(score(image, each), blurred_error(image, each)) for each in results]
 
 
 def background_errors(path, k):
@@ -68,13 +71,16 @@ def main():
     )
     paths, rows = image_paths(args.folder)[:: args.every], []
     with ProcessPoolExecutor() as pool:
-        for k in 32, 256:
-            for dither in None, "floyd-steinberg":
-                means = np.mean(
-                    list(pool.map(partial(scores, k=k, dither=dither), paths)), axis=0
-                )
-                rows.append((k, dither, *means))
-    print_table(["K", "dither", "pngquant", "skwsm, Oklab"], rows)
+        for k in 8, 32, 256:
+            found = np.array(list(pool.map(partial(figures, k=k), paths)))
+            scores, errors = found[..., 0].mean(axis=0), geometric_mean(found[..., 1])
+            for n, dither in enumerate(DITHERS):
+                peer = min(n, 1)  # it has but one dither
+                ratio = errors[2 + n] / errors[peer]
+                rows.append((k, dither, scores[peer], scores[2 + n], ratio))
+    print_table(
+        ["K", "dither", "pngquant", "skwsm, Oklab", "blurred error / its"], rows
+    )
 
 
 if __name__ == "__main__":

@@ -4,14 +4,14 @@ import argparse
 import subprocess
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pictures
 from harness import geometric_mean, image_paths, print_setup, print_table, timed
 from PIL import Image
-from ssimulacra2 import compute_ssimulacra2
-
-from skwsm.metrics import mse
+from viewing import score, squared_error
 
 COUNTS = 256, 176, 120, 80, 48, 24  # tried until the score falls below pngquant's
 OURS, THEIRS = ("skwsm", "quantize", "--web"), ("pngquant",)
@@ -33,17 +33,30 @@ def convert(command, source):
     return output, output.stat().st_size, ms
 
 
+def file_score(source, output):
+    return score(Image.open(source), Image.open(output))
+
+
+def see_through_figures(make, path):
+    """Return our bytes over pngquant's, and our lead in score."""
+    with tempfile.TemporaryDirectory() as scratch:
+        source, found = Path(scratch) / "source.png", []
+        make(Image.open(path))[0].save(source, compress_level=1)
+        for command in OURS, THEIRS:
+            output, n_bytes, _ = convert(command, source)
+            found.append((n_bytes, file_score(source, output)))
+    return found[0][0] / found[1][0], found[0][1] - found[1][1]
+
+
 def photo_figures(path):
     """Return bytes over pngquant's at K=256 and at its score, and our lead at K=256."""
     with tempfile.TemporaryDirectory() as scratch:
         source = bare_copy(path, Path(scratch))
         output, their_bytes, _ = convert(THEIRS, source)
-        goal, curve = compute_ssimulacra2(source, output), []
+        goal, curve = file_score(source, output), []
         for k in COUNTS:
             output, n_bytes, _ = convert([*OURS, f"-k{k}"], source)
-            curve.append(
-                (compute_ssimulacra2(source, output) - goal, n_bytes / their_bytes)
-            )
+            curve.append((file_score(source, output) - goal, n_bytes / their_bytes))
             if curve[-1][0] <= 0:
                 break
     leads, ratios = np.transpose(sorted(curve))
@@ -52,14 +65,13 @@ def photo_figures(path):
 
 
 def graphic_row(path):
-    def rgba(each):
-        return np.asarray(Image.open(each).convert("RGBA"))
-
     with tempfile.TemporaryDirectory() as scratch:
         source, found = bare_copy(path, Path(scratch)), []
         for command in OURS, THEIRS:
             output, n_bytes, ms = convert(command, source)
-            found.append((n_bytes, mse(rgba(source), rgba(output), alpha=True), ms))
+            found.append(
+                (n_bytes, squared_error(Image.open(source), Image.open(output)), ms)
+            )
     (n_bytes, error, ms), (their_bytes, their_error, their_ms) = found
     return path.name, n_bytes / their_bytes, error, their_error, ms, their_ms
 
@@ -85,7 +97,14 @@ def main():
         sources = (bare_copy(path, Path(scratch)) for path in paths)
         times = [[convert(c, source)[2] for c in (OURS, THEIRS)] for source in sources]
     with ProcessPoolExecutor() as pool:
-        figures = np.array(list(pool.map(photo_figures, paths)))
+        figures, rows = np.array(list(pool.map(photo_figures, paths))), []
+        for make in pictures.rounded, pictures.icon:
+            found = pool.map(partial(see_through_figures, make), paths)
+            ratios, leads = np.transpose(list(found))
+            rows.append(
+                (make.__name__, geometric_mean(ratios), leads.mean(), leads.min())
+            )
+    print_table(["picture", "bytes / pngquant's", "lead in score", "at worst"], rows)
     print_table(
         [
             "bytes / pngquant's, K=256",

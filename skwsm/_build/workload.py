@@ -32,6 +32,7 @@ _OPTIONS: tuple[dict[str, Any], ...] = (
     {"n_colors": 300, "dither": "ordered"},
     {"accents": 1, "channel_bits": 4, "dither": "ordered", "dither_linear": True},
     {"palette": ["#000", "#888"]},
+    {"color_space": "oklab", "dither": "ordered"},
 )
 
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .options import Options
-from .placed import PlacedColors, place_colors
+from .placed import PlacedColors
 from .spaces import Space
 
 _CELL = 0.02  # the width, in Oklab's a and b, within which hues count as one
@@ -13,7 +12,7 @@ _RARITY_POWER = 0.4
 _NOISE_SHARE = 1 / 2000  # a hue that is rarer still gains no more
 
 
-def accented(data: PlacedColors, options: Options) -> PlacedColors:
+def accented(data: PlacedColors, strength: float) -> PlacedColors:
     """Return the colours with more weight on rare hues."""
     scale = data.space.scale
     tones = scale.tones(data.colors)
@@ -25,7 +24,6 @@ def accented(data: PlacedColors, options: Options) -> PlacedColors:
     if data.space.alpha:
         seen = seen * data.colors[:, -1]
     shares = np.bincount(cells, seen) / seen.sum()
-    gains = (shares + _NOISE_SHARE) ** (-_RARITY_POWER * options.accents)
+    gains = (shares + _NOISE_SHARE) ** (-_RARITY_POWER * strength)
     # Rounded, as the last bit of a power differs between machines.
-    weights = data.weights * gains.astype(np.float32).take(cells)
-    return place_colors(data.distinct._replace(weights=weights), options)
+    return data.reweighted(data.weights * gains.astype(np.float32).take(cells))

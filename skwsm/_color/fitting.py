@@ -14,9 +14,11 @@ from .._seeding.swaps import swap_search
 from .._seeding.taper import taper
 from .accents import accented
 from .channels import with_channels
+from .dither_fitting import fit_for_dither
+from .flat_areas import flat_colors
 from .greys import are_grey, best_greys, dark_to_light
 from .grid import Grid, settle_on_grid
-from .options import Options
+from .options import Options, dithering
 from .placed import ColorsByOpacity, PlacedColors, entries_in_use
 from .soft_fitting import Layers, care_for
 
@@ -34,6 +36,9 @@ _EFFORTS = {
     "balanced": _Effort(DEFAULT_PLAN, 1, 1e-4),
     "best": _Effort(DEFAULT_PLAN, 100, 1e-5),
 }
+# The fit for a dither of this strength moves every entry, so a rougher start will do.
+_STRONG_DITHER = 0.5
+_BEFORE_DITHER = _Effort(Plan(0.25, 1, (Stage(8, 1),), 3, 0), 0, 1e-4)
 # From these sizes, "balanced" starts by `taper`, which then does as well in half the time.
 _MIN_TAPERED_COLORS = 240
 _MIN_TAPERED_POINTS = 1 << 13
@@ -64,11 +69,13 @@ def fit_palette(
     fit_centers: FitCenters | None,
 ) -> Fit:
     """Return `fixed`, then fitted entries up to `n_colors`, each distinct and in use."""
-    shaping = accented(data, options) if options.accents else data
+    shaping = accented(data, options.accents) if options.accents else data
     fit = _free_fit(shaping, n_colors, fixed, options, fit_centers)
     if options.channel_bits is not None:
         grid = Grid(options.channel_bits, data.colors, data.space.scale)
-        palette = settle_on_grid(shaping, fit.palette, len(fixed), grid)
+        # Lloyd steps would undo a fit for the dither.
+        recenter = not dithering(options)
+        palette = settle_on_grid(shaping, fit.palette, len(fixed), grid, recenter)
         fit = _fill_unused(data, palette, len(fixed), max_rounds=1)
     elif shaping is not data:
         fit = _fill_unused(data, fit.palette, len(fixed))
@@ -105,32 +112,63 @@ def _free_fit(
         if len(new) <= n_free:
             palette = np.concatenate([fixed, new])
             return Fit(palette, *data.nearest(palette))
-    if not isinstance(data, ColorsByOpacity):
-        palettes = _solid_palettes(data, n_colors, fixed, options, fit_centers)
-    elif data.soft:
-        palettes = _soft_palettes(data, n_colors, fixed, options, fit_centers)
-    else:
-        # A cut-out is fitted as its opaque part alone would be.
-        assert data.opaque
-        solid = fixed[scale.is_opaque(fixed), :-1]
-        found = _solid_palettes(
-            data.opaque,
-            len(solid) + n_free,
-            solid,
-            options,
-            fit_centers,
-            _CUT_OUT_STEPS[options.effort],
-        )
-        palettes = [
-            np.concatenate(
-                [fixed, with_channels(tones[len(solid) :], fixed.shape[1], scale)]
-            )
-            for tones in found
-        ]
+    if dithering(options) and fit_centers is None:
+        return _dither_fit(data, n_colors, fixed, options)
+    palettes = _kmeans_palettes(data, n_colors, fixed, options, fit_centers)
     fits = [_fill_unused(data, palette, len(fixed)) for palette in palettes]
     return (
         fits[0] if len(fits) == 1 else min(fits, key=lambda fit: data.sse(fit.errors))
     )
+
+
+def _dither_fit(
+    data: PlacedColors, n_colors: int, fixed: np.ndarray, options: Options
+) -> Fit:
+    flats, boosts = flat_colors(data, n_colors)
+    if len(flats):
+        weights = data.weights.copy()
+        weights[flats] *= boosts
+        data = data.reweighted(weights)
+    start = _kmeans_palettes(data, n_colors, fixed, options, None)[0]
+    palette = fit_for_dither(
+        data, start, len(fixed), flats, dithering(options), options.effort
+    )
+    if are_grey(data):
+        tones = data.space.scale.tones(palette[len(fixed) :])
+        tones[:] = tones[:, :1]
+    return _fill_unused(data, palette, len(fixed))
+
+
+def _kmeans_palettes(
+    data: PlacedColors,
+    n_colors: int,
+    fixed: np.ndarray,
+    options: Options,
+    fit_centers: FitCenters | None,
+) -> list[np.ndarray]:
+    """Return the palettes to choose among."""
+    if not isinstance(data, ColorsByOpacity):
+        return _solid_palettes(data, n_colors, fixed, options, fit_centers)
+    if data.soft:
+        return _soft_palettes(data, n_colors, fixed, options, fit_centers)
+    # A cut-out is fitted as its opaque part alone would be.
+    assert data.opaque
+    scale = data.space.scale
+    solid = fixed[scale.is_opaque(fixed), :-1]
+    found = _solid_palettes(
+        data.opaque,
+        len(solid) + n_colors - len(fixed),
+        solid,
+        options,
+        fit_centers,
+        0 if dithering(options) else _CUT_OUT_STEPS[options.effort],
+    )
+    return [
+        np.concatenate(
+            [fixed, with_channels(tones[len(solid) :], fixed.shape[1], scale)]
+        )
+        for tones in found
+    ]
 
 
 def _solid_palettes(
@@ -177,7 +215,7 @@ def _soft_palettes(
     anchors, n_fixed = data.space.coordinates(fixed), len(fixed)
     if fit_centers is not None:
         centers = _estimated(layers.together(), n_colors, anchors, fit_centers)
-        starts = [(centers, _effort("balanced", options))]
+        starts = [(centers, _EFFORTS["balanced"])]
     else:
         points = cells.together()
         starts = _starts(points, n_colors, anchors, options, data.n_threads)
@@ -209,6 +247,8 @@ def _estimated(
 def _effort(name: str, options: Options) -> _Effort:
     """Return a preset, with the options' own stopping rule."""
     effort = _EFFORTS[name]
+    if name == "balanced" and dithering(options) > _STRONG_DITHER:
+        effort = _BEFORE_DITHER
     if options.tol is not None:
         # A tolerance is a request to iterate until it is met.
         effort = effort._replace(tol=options.tol)
@@ -231,7 +271,7 @@ def _starts(
         max_full_steps=effort.plan.max_full_steps + n_more_steps
     )
     tapers = (
-        options.effort != "fast"
+        effort.plan is DEFAULT_PLAN
         and points.n_features > 1
         and n_colors >= _MIN_TAPERED_COLORS
         and len(points) >= _MIN_TAPERED_POINTS

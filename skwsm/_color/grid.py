@@ -87,11 +87,12 @@ def _each_channels(bits: ChannelBits, like: np.ndarray, scale: Scale) -> list[in
 
 
 def settle_on_grid(
-    data: PlacedColors, palette: np.ndarray, n_fixed: int, grid: Grid
+    data: PlacedColors, palette: np.ndarray, n_fixed: int, grid: Grid, recenter: bool
 ) -> np.ndarray:
     """Take Lloyd steps from grid point to grid point, and return the best palette met.
 
     Entries that rounding doubles or leaves unused move to where they save the most.
+    Without `recenter`, only those move.
     """
     spare = _Spare(data, grid)
     palette = np.concatenate([palette[:n_fixed], grid.rounded(palette[n_fixed:])])
@@ -103,7 +104,11 @@ def settle_on_grid(
         best, least = palette, data.sse(errors)
         is_used = np.bincount(labels, minlength=len(palette)) > 0
         is_used[:n_fixed] = True
-        palette = _centered(data, palette, labels, n_fixed, grid)
+        palette = (
+            _centered(data, palette, labels, n_fixed, grid)
+            if recenter
+            else palette.copy()
+        )
         newcomers = spare.best(errors, int((~is_used).sum()))
         palette[np.flatnonzero(~is_used)[: len(newcomers)]] = newcomers
     return best

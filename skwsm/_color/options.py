@@ -16,6 +16,7 @@ DITHERS = ("floyd-steinberg", "ordered", "blue-noise")
 DITHER_OPTIONS = ("dither", "dither_strength", "dither_linear")
 MAX_COLORS = 4096
 _MAX_CHANNEL_BITS = 16
+_FINE_CHANNEL_BITS = 4  # a coarser grid has more say in a palette than the colours have
 # The options that still apply once the palette is settled.
 _MAPPING_OPTIONS = (
     "color_space",
@@ -186,7 +187,22 @@ class _SpentOptions(Options):
         pass
 
 
+def is_freely_fitted(options: Options, n_entries: int) -> bool:
+    """Tell whether most entries went where the colours called for them."""
+    if options.palette is not None and not isinstance(options, _SpentOptions):
+        return False
+    bits = options.channel_bits or _MAX_CHANNEL_BITS
+    n_fixed = len(options.fixed_colors or ())
+    return bool(np.min(bits) >= _FINE_CHANNEL_BITS) and 2 * n_fixed < n_entries
+
+
+def dithering(options: Options) -> float:
+    """Return the strength of the dither, which is 0 if there is none."""
+    return float(options.dither_strength) if options.dither else 0.0
+
+
 def for_palette(options: Options, palette: ColorList) -> Options:
     """Return the options that map to `palette`, which `options` have fitted."""
-    kept = {name: getattr(options, name) for name in (*_MAPPING_OPTIONS, "accents")}
+    names = *_MAPPING_OPTIONS, "accents", "channel_bits", "fixed_colors"
+    kept = {name: getattr(options, name) for name in names}
     return _SpentOptions(palette=palette, **kept)

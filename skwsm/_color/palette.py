@@ -1,5 +1,7 @@
 """From a histogram and the options to a palette: given, fixed, clear and fitted entries."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._checks.arguments import check_integer
@@ -10,7 +12,7 @@ from .channels import common_channels, given_colors, with_channels, working_chan
 from .counting import tabulate_colors
 from .fitting import Fit, FitCenters, fit_palette
 from .grid import Grid, needs_rgb
-from .options import MAX_COLORS, Options, changed_options
+from .options import MAX_COLORS, Options, changed_options, dithering
 from .placed import Distinct, Match, PlacedColors, place_colors
 from .scale import Scale, doubt_scale, scale_of
 from .spaces import Space
@@ -178,6 +180,10 @@ def _fit(
         return float(10 * np.log10(scale.top**2 / mse)) if mse else np.inf
 
     best = fit_palette(data, n_colors, fixed, options, fit_centers)
+    if psnr(best) < target and dithering(options):
+        # A palette that is made for a dither is farther off without it.
+        plain = replace(options, dither=None)
+        return _fit(data, n_colors, fixed, plain, fit_centers, clear_weight)
     if psnr(best) < target:
         warn(
             f"{n_colors} colours reach {psnr(best):.1f} dB, short of target_psnr={target}; "

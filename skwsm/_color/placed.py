@@ -39,6 +39,7 @@ class PlacedColors:
 
     def __init__(self, distinct: Distinct, options: Options) -> None:
         self.distinct, self.n_threads = distinct, count_threads(options.n_jobs)
+        self._options = options
         self.colors, self.weights = distinct.colors, distinct.weights
         self.space = Space(
             options.color_space,
@@ -55,6 +56,20 @@ class PlacedColors:
     def coordinates(self) -> np.ndarray:
         """The colours' positions."""
         return self.space.coordinates(self.colors)
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """The least value of each channel, and then the greatest."""
+        # A channel at a time, since NumPy is slow along short rows.
+        channels = map(np.ascontiguousarray, self.colors.T)
+        return np.array([(each.min(), each.max()) for each in channels]).T
+
+    def reweighted(self, weights: np.ndarray) -> "PlacedColors":
+        """Return the same colours under other weights."""
+        other = type(self)(self.distinct._replace(weights=weights), self._options)
+        if not self.space.alpha:
+            other.coordinates = self.coordinates
+        return other
 
     @cached_property
     def points(self) -> Points:

@@ -15,6 +15,7 @@ from .._color.pipeline import fit_mapper, quantize_pixels
 from .._color.rows import flattened
 from .._color.scale import has_alpha
 from .frames import MAX_ENTRIES, Frame, in_channels
+from .hard_alpha import with_hard_alpha
 from .reel import Reel
 from .tables import in_file_order, used_entries, with_entries
 from .writing.format import Format
@@ -71,6 +72,9 @@ def quantized_for(
     If `thrifty`, a still takes, of nearly equal entries, those that compress best.
     """
     colors = _checked_count(colors, options)
+    # First, so that no entry is spent on what will be cut; unless none is left for clear.
+    if format.has_hard_alpha and colors > len(options.fixed_colors or ()) + 1:
+        frames = with_hard_alpha(frames)
     if kept := _with_own_palette(frames, colors, options):
         return kept
     if len(frames) == 1:

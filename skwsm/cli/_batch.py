@@ -14,6 +14,7 @@ import numpy as np
 from .._color.counting import Counts, add_counts, count_colors
 from .._color.options import Options
 from .._color.pipeline import dominant_colors
+from .._files.hard_alpha import alpha_cut
 from .._files.notes import PALETTES_ARE_SRGB, all_in_srgb
 from .._files.quantizing import settled
 from .._files.reading.limits import Limits
@@ -76,6 +77,7 @@ def joint_palette(
     failed: list[Path],
     *,
     for_mapping: bool,
+    hard_alpha: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return one palette for all the files that can be read, with each entry's share.
 
@@ -89,7 +91,8 @@ def joint_palette(
         frames, own = settled(all_in_srgb(frames, PALETTES_ARE_SRGB), options)
         if own.data_range != options.data_range:
             are_deep = True
-        found = add_counts((count_colors(frame.pixels, own) for frame in frames), own)
+        shown = map(alpha_cut, frames) if hard_alpha else frames
+        found = add_counts((count_colors(frame.pixels, own) for frame in shown), own)
         kept = for_mapping | (found.weights > 0)
         return Counts(found.colors[kept], found.weights[kept])
 

@@ -39,8 +39,13 @@ def palette(
     **flags: Any,
 ) -> None:
     """Show the dominant colours of the inputs together, with their shares."""
-    if flags["dither"] or flags["dither_strength"] != 1 or flags["dither_linear"]:
-        raise ValueError("Dithering does not shape a palette; leave its flags out.")
+    has_details = flags["dither_strength"] != 1 or flags["dither_linear"]
+    if flags["palette"] and (flags["dither"] or has_details):
+        raise ValueError(
+            "Dithering does not shape a given palette; leave its flags out."
+        )
+    if has_details and not flags["dither"]:
+        raise ValueError("Dithering needs a method; choose one with --dither.")
     if output:
         check_free(output, force)
     failed: list[Path] = []

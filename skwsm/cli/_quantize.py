@@ -14,6 +14,7 @@ from .._checks.arguments import check_range
 from .._color.options import Options, for_palette
 from .._files.atomic import atomic_write
 from .._files.reading.limits import Limits
+from .._files.writing.format import Format
 from .._files.writing.writer import FORMATS
 from . import _web
 from ._batch import joint_palette, run_batch
@@ -88,7 +89,7 @@ def quantize(
     failed: list[Path] = []
     context.with_resource(pillow_held_to(limits))
     if shared_palette and fps is None:
-        options = _with_shared_palette(list(targets), colors, options, limits, failed)
+        options = _with_shared_palette(targets, colors, options, limits, failed)
     if len(targets) > 1:
         options = replace(options, n_jobs=1)
     compression = "best" if web and "effort" not in given else flags["effort"]
@@ -127,8 +128,13 @@ def quantize(
 
 
 def _with_shared_palette(
-    paths: list[Path], colors: int, options: Options, limits: Limits, failed: list[Path]
+    targets: dict[Path, tuple[Path, Format]],
+    colors: int,
+    options: Options,
+    limits: Limits,
+    failed: list[Path],
 ) -> Options:
+    paths = list(targets)
     if STANDARD_STREAM in paths or (
         options.palette is None and any(is_stream(p) and not p.is_file() for p in paths)
     ):
@@ -137,7 +143,10 @@ def _with_shared_palette(
         )
     if options.palette is not None:
         return options
-    palette, _ = joint_palette(paths, colors, options, limits, failed, for_mapping=True)
+    hard_alpha = all(format.has_hard_alpha for _, format in targets.values())
+    palette, _ = joint_palette(
+        paths, colors, options, limits, failed, for_mapping=True, hard_alpha=hard_alpha
+    )
     return for_palette(options, palette)
 
 

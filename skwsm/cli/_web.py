@@ -4,15 +4,18 @@ from collections.abc import Set
 from dataclasses import replace
 from typing import Any
 
-from .._color.counting import count_colors
+import numpy as np
+
+from .._color.counting import tabulate_pixels
 from .._color.options import Options
+from .._color.scale import has_alpha
 from .._files.reel import Reel
 
 _FLAGS = {"color_space": "oklab", "dither": "floyd-steinberg", "dither_strength": 0.6}
-# Edges of alpha and of flat colour hide no grain, and are kept closest in stored values.
-_GRAPHIC_FLAGS = {"color_space": "srgb", "dither_strength": 0.35}
-# A drawing or a screenshot has few colours, and many pixels of each.
-_MAX_DRAWN_COLORS, _MIN_PIXELS_A_COLOR = 1 << 14, 24
+# A drawing's flat colours and edges hide no grain, and are kept closest in stored values.
+_DRAWING_FLAGS = {"color_space": "srgb", "dither_strength": 0.35}
+# In a drawing, most pixels repeat the one before, and the rest share few colours.
+_MAX_DRAWN_COLORS, _MIN_CHANGES_A_COLOR = 1 << 14, 8
 
 
 def with_defaults(flags: dict[str, Any], given: Set[str]) -> dict[str, Any]:
@@ -25,13 +28,19 @@ def with_defaults(flags: dict[str, Any], given: Set[str]) -> dict[str, Any]:
 
 def suited(options: Options, frames: Reel, given: Set[str]) -> Options:
     """Return the options for these frames; the flags that were `given` stand."""
-    if options.dither is None or not (frames.is_see_through or _is_drawn(frames)):
+    if options.dither is None or not _is_drawn(next(iter(frames)).pixels):
         return options
-    changes = {name: v for name, v in _GRAPHIC_FLAGS.items() if name not in given}
+    changes = {name: v for name, v in _DRAWING_FLAGS.items() if name not in given}
     return replace(options, **changes)  # type: ignore[arg-type]
 
 
-def _is_drawn(frames: Reel) -> bool:
-    pixels = next(iter(frames)).pixels
-    most = min(pixels[..., 0].size // _MIN_PIXELS_A_COLOR, _MAX_DRAWN_COLORS)
-    return len(count_colors(pixels, Options()).colors) <= most
+def _is_drawn(pixels: np.ndarray) -> bool:
+    """Judge by what can be seen, so that neither margins nor transparency decide."""
+    histogram = tabulate_pixels(pixels, Options())
+    if len(histogram.rows) > _MAX_DRAWN_COLORS:
+        return False
+    ranks = histogram.ranks()
+    if has_alpha(pixels):
+        ranks = ranks[pixels[..., -1].ravel() > 0]
+    n_changes = int(np.count_nonzero(ranks[1:] != ranks[:-1]))
+    return _MIN_CHANGES_A_COLOR * len(histogram.rows) <= n_changes <= len(ranks) / 2

@@ -11,7 +11,7 @@ from command import INSTALLED, rgb, run
 from numpy.testing import assert_array_equal
 from PIL import Image
 
-from skwsm import WSM
+from skwsm import WSM, extract_palette, read_palette
 
 pytestmark = pytest.mark.usefixtures("photo_folder")
 
@@ -59,8 +59,12 @@ def test_exported_palettes_equal_the_shared_palette(suffix):
     assert palettes[0] == palettes[1] == palettes[2]
 
 
-def test_palette_refuses_to_dither():
-    assert "Dithering" in run("palette", "a.png", "--dither=ordered", status=1).stderr
+def test_palette_is_fitted_for_a_dither(photo):
+    run("palette", "a.png", "--dither=ordered", "-o", "p.hex")
+    expected = extract_palette(photo, dither="ordered").colors
+    assert_array_equal(read_palette("p.hex"), expected)
+    for flags in ["--dither-linear"], ["--dither=ordered", "--palette=p.hex"]:
+        assert "Dithering" in run("palette", "a.png", *flags, status=1).stderr
 
 
 @pytest.mark.parametrize(

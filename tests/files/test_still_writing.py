@@ -119,3 +119,37 @@ def test_flags_beside_web_win():
 def test_web_reaches_a_target_psnr():
     report = command("quantize", "a.png", "--web", "--target-psnr=28", "--json").stdout
     assert 28 <= json.loads(report)["psnr"] < 28.5
+
+
+@pytest.mark.parametrize("margin", [0, 400], ids=["a clear pixel", "a clear margin"])
+def test_web_treats_a_photo_with_transparency_as_a_photo(photo, margin):
+    source = np.pad(as_rgba(photo), [(0, margin), (0, margin), (0, 0)])
+    source[-1, -1] = 0
+    Image.fromarray(source).save("clear.png")
+    flags = "--color-space=oklab", "--dither-strength=0.6"
+    assert_array_equal(
+        written("clear.png", "--web")[0], written("clear.png", "--web", *flags)[0]
+    )
+
+
+def test_web_keeps_a_drawing_close_in_stored_values():
+    Image.fromarray(data.logo() // 8 * 8).save("logo.png")
+    flags = "--color-space=srgb", "--dither-strength=0.35"
+    assert_array_equal(
+        written("logo.png", "--web")[0], written("logo.png", "--web", *flags)[0]
+    )
+
+
+@pytest.mark.parametrize("flags", [[], ["--web"], ["--shared-palette"], ["-k8"], None])
+def test_gif_cuts_the_sources_alpha_at_one_half(photo, flags):
+    radius = np.hypot(*np.mgrid[-64:64, -64:64])
+    source = np.dstack([photo, np.uint8(np.clip(8 * (64 - radius), 0, 255))])
+    if flags is None:
+        with pytest.warns(UserWarning, match="cut at one half"):
+            save(source, "disc.gif")
+    else:
+        Image.fromarray(source).save("disc.png")
+        done = command("quantize", "disc.png", "-o", "disc.gif", *flags)
+        assert done.stderr.count("cut at one half") == 1
+    shown = np.asarray(Image.open("disc.gif").convert("RGBA"))
+    assert_array_equal(shown[..., 3], 255 * (source[..., 3] > 127))

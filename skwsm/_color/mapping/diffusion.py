@@ -50,7 +50,7 @@ SHARES = 8 / 16, 3 / 16, 5 / 16
 # Some error is dropped at each pixel, so that in a dense palette it dies out and does not
 # build to speckle: a share where entries are up to some levels apart, and much less beyond.
 # More is dropped when looks are the aim, but where the picture is flat, only a level or so.
-_DROPPING, _PERCEPTUAL_DROPPING = (1 / 16, 32), (0.18, 64)
+_DROPPING, _PERCEPTUAL_DROPPING = (1 / 16, 32), (0.12, 64)
 _MAX_DROPPED = 1.5
 _FLAT_STEP = 0.5  # levels between neighbours
 # Levels from the row above, where a sky's slow steps must still count as flat.

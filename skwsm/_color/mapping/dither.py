@@ -8,9 +8,8 @@ from ..options import Options
 from ..placed import Match
 from .diffusion import BAND, Diffusion
 from .looks import looks_of
-from .mixing import find_mixes
 from .neighbours import Neighbours
-from .ordered import Pattern, in_cells
+from .ordered import Pattern
 from .thresholds import bayer, blue_noise
 
 _STRIP_PIXELS = 1 << 18
@@ -31,18 +30,17 @@ def dither(
 ) -> None:
     """Fill `indices`, of shape (frames, rows, columns); each frame is dithered alone."""
     _, height, width = indices.shape
-    colors, lists = match.placed.colors, near.lists_of(match)
     strength, n_threads = options.dither_strength, count_threads(options.n_jobs)
     strip_rows = BAND * max(1, _STRIP_PIXELS // (BAND * width))
     halves = height * width >= _MIN_HALVED_PIXELS
     if options.dither in _THRESHOLDS:
-        colors, lists, cells = in_cells(colors, lists, near)
-        mixes = find_mixes(near, near.shades(colors, lists), strength, n_threads)
-        pattern = Pattern(mixes, cells, _THRESHOLDS[options.dither](), corner)
+        thresholds = _THRESHOLDS[options.dither]()
+        pattern = Pattern(match, near, strength, thresholds, corner, n_threads)
         diffusion = None
     else:
-        looks = looks_of(match.placed, near, options.color_space)
-        diffusion = Diffusion(near, near.shades(colors, lists), looks, strength)
+        looks = looks_of(match.placed, near)
+        shades = near.shades(match.placed.colors, near.lists_of(match))
+        diffusion = Diffusion(near, shades, looks, strength)
         halves = halves and near.usual_reach <= _MAX_HALVED_REACH
     middle = height // 2 if halves else height
 

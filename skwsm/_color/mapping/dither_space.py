@@ -28,6 +28,9 @@ TOLERANCE = 2.5
 # A palette is flat along an axis that it spans by less than a level and by less than this
 # share of its length, as tinted greys are.
 _FLAT_SHARE = 0.01
+# Spread along the grey axis counts as this share of any other. That settles ties, as among
+# a cube's corners, so that greys are mixed from greys and each channel has a regular pattern.
+_GREY_GRAIN = 0.75
 _ROWS_PER_THREAD = 1 << 15
 _SAME = frozen(np.eye(QUAD))
 
@@ -45,6 +48,8 @@ class DitherSpace:
         The size of a stored level along each axis.
     tolerance : float
         A distance here that is at most `TOLERANCE` in stored values.
+    grey_discount : ndarray of shape (QUAD,)
+        What a `Mixer` needs to prefer spread along the grey axis.
     """
 
     def __init__(
@@ -72,11 +77,10 @@ class DitherSpace:
         self.levels = (
             np.maximum(np.abs(weighing).max(axis=1), weighing.sum(axis=1)) / slope
         )
-        self.tolerance = (
-            TOLERANCE
-            * round(float(np.linalg.svd(weighing, compute_uv=False).min()), 3)
-            / slope
-        )
+        least = round(float(np.linalg.svd(weighing, compute_uv=False).min()), 3)
+        self.tolerance = TOLERANCE * least / slope
+        grey = weighing[:, :3].sum(axis=1) / 3**0.5
+        self.grey_discount = grey * (1 - _GREY_GRAIN * least**2) ** 0.5
 
     def place(self, colors: np.ndarray) -> np.ndarray:
         """Return the colours' positions."""

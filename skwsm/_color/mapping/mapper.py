@@ -10,7 +10,7 @@ from ..._kmeans.cube import nearest_in_cube
 from ..._runtime.threads import count_threads
 from ..channels import with_channels, working_channels
 from ..counting import tabulate_colors
-from ..options import DITHER_OPTIONS, Options
+from ..options import DITHER_OPTIONS, Options, is_freely_fitted
 from ..placed import Distinct, Match, place_colors
 from ..rows import pixel_rows
 from ..scale import scale_of
@@ -44,6 +44,7 @@ class Mapper:
             n for n in ("weights", "mask", "palette") if getattr(options, n) is not None
         ]
         self._options = replace(options, **dict.fromkeys(spent)) if spent else options  # type: ignore[arg-type]
+        self._is_fitted = is_freely_fitted(options, len(palette))
         self._scale = scale_of(palette, options)
         self._dither = options.dither if options.dither_strength else None
 
@@ -57,11 +58,13 @@ class Mapper:
         """A mapper like this one, whose indices depend on colour and place alone."""
         if self._dither != "floyd-steinberg":
             return self
-        return Mapper(self.palette, replace(self._options, dither="blue-noise"))
+        mapper = Mapper(self.palette, replace(self._options, dither="blue-noise"))
+        mapper._is_fitted = self._is_fitted
+        return mapper
 
     @cached_property
     def _neighbours(self) -> Neighbours:
-        return Neighbours(self.palette, self._scale, self._options)
+        return Neighbours(self.palette, self._scale, self._options, self._is_fitted)
 
     def __call__(
         self, pixels: np.ndarray, corner: tuple[int, int] = (0, 0)

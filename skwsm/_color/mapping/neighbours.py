@@ -10,7 +10,8 @@ import numpy as np
 from ..._runtime.kernels import frozen, kernel
 from ..._runtime.simd import LIST_LENGTH, QUAD, load_quad, peek, store
 from ..._runtime.threads import count_threads
-from ..options import MAX_COLORS, Options
+from ..mixes import closest_entries
+from ..options import Options
 from ..placed import ColorsByOpacity, Match
 from ..scale import Scale
 from .dither_space import TOLERANCE, DitherSpace
@@ -19,7 +20,6 @@ from .dither_space import TOLERANCE, DitherSpace
 # but in a dense palette only within this share of the way to the next, or ramps would band.
 _CALM_SHARE = 1 / 8
 _REACH_NEIGHBOUR = 6
-_ENTRIES_AT_ONCE = 256
 
 
 class Shades(NamedTuple):
@@ -43,16 +43,20 @@ class Neighbours:
     reach : ndarray of shape (n_lists,)
         How far each list's nearer entries lie, which tells how dense the palette is there.
     usual_reach : float
+    is_fitted : bool
+        Whether the palette was freely fitted to the colours.
     gaps : ndarray of shape (n_entries,)
         Each entry's distance from the next, in the channel where that is largest.
     """
 
-    def __init__(self, palette: np.ndarray, scale: Scale, options: Options) -> None:
+    def __init__(
+        self, palette: np.ndarray, scale: Scale, options: Options, is_fitted: bool
+    ) -> None:
         # A perceptual space says how to bring colours into a small gamut. Among many entries
         # it would only make a mix careless of hue.
         weighs = options.dither == "floyd-steinberg" or len(palette) <= LIST_LENGTH
         space_name = options.color_space if weighs else "srgb"
-        self.palette = palette
+        self.palette, self.is_fitted = palette, is_fitted
         self.space, self.n_entries = (
             DitherSpace(
                 palette,
@@ -70,7 +74,9 @@ class Neighbours:
         self.sets = (
             [every, every[opaque]] if opaque.any() and not opaque.all() else [every]
         )
-        closest = [_closest(self.space.centers, allowed) for allowed in self.sets]
+        closest = [
+            closest_entries(self.space.centers, allowed) for allowed in self.sets
+        ]
         self.ids = np.concatenate([every[:, None].repeat(LIST_LENGTH, 1), *closest])
         stored = self.space.stored
         gaps = np.abs(stored.T.take(closest[0], axis=1) - stored.T[..., None]).max(
@@ -107,16 +113,3 @@ def _settle_calm(lists: np.ndarray, centers: np.ndarray, positions: np.ndarray) 
             store(
                 positions, color * QUAD, load_quad(centers, peek(lists, color) * QUAD)
             )
-
-
-def _closest(centers: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-    """Return each entry's closest allowed entries, nearest first."""
-    ids = np.empty((len(centers), LIST_LENGTH), np.int32)
-    slots = np.minimum(np.arange(LIST_LENGTH), len(allowed) - 1)
-    for start in range(0, len(centers), _ENTRIES_AT_ONCE):
-        part = slice(start, start + _ENTRIES_AT_ONCE)
-        distances = sum((axis[part, None] - axis[allowed]) ** 2 for axis in centers.T)
-        # A distance's bits sort as it does, and its last ones can make way for an index.
-        packed = np.asarray(distances).view(np.int32) & -MAX_COLORS | allowed
-        ids[part] = np.sort(packed, axis=1)[:, slots] % MAX_COLORS
-    return ids

@@ -36,7 +36,7 @@ _ERROR_A_BIT = 0.12
 _MAX_MEAN_ERROR = 30  # counts as no more, or a small palette would take unequal entries
 # Under this mean error, in squared levels, steps cannot be seen. The dither then fades out,
 # and a bit is worth up to so many times more.
-_UNSEEN_ERROR, _UNSEEN_FACTOR = 1.5, 4
+_UNSEEN_ERROR, _UNSEEN_FACTOR = 1.5, 2
 _LEAST_RATE = 0.25  # the share of that rate that is left in the roughest texture
 # Smooth areas go this much of the way to full strength, against bands.
 _SMOOTH_BOOST = 0.4

@@ -33,6 +33,7 @@ class Format:
     max_plays: int = MAX_INT32
     max_duration: int = 0  # of one frame, in milliseconds
     needs_clear_entry: bool = False  # to leave a frame's unchanged pixels out
+    has_hard_alpha: bool = False
 
 
 def as_rgba(frame: Frame) -> Image.Image:

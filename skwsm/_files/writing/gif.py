@@ -7,8 +7,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..._checks.doubts import warn
-from ..frames import GIF_TICK_MS, MAX_ENTRIES, OPAQUE, Frame, look_up
+from ..frames import GIF_TICK_MS, MAX_ENTRIES, look_up
+from ..hard_alpha import with_hard_alpha
 from ..reel import Reel
 from ..tables import clear_entry, in_one_table
 from . import by_pillow
@@ -17,7 +17,6 @@ from .format import USUAL_PARAMS, Format, Params, checked_loop
 from .gif_timing import for_players
 from .lzw import Compressor, in_blocks
 
-_HALF_OPAQUE = 128
 _MAX_FIELD = 65535  # sizes, repeats and delays have 16 bits
 _MAX_DURATION = _MAX_FIELD * GIF_TICK_MS
 _KEEP, _CLEAR = 1, 2  # disposal methods
@@ -25,7 +24,7 @@ _HAS_TABLE, _EIGHT_BIT_COLOR = 0x80, 0x70
 
 
 def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
-    frames = _with_alpha_cut(frames)
+    frames = with_hard_alpha(frames)
     is_own = params.keys() <= USUAL_PARAMS
     asked: Schedule = [each.metadata.duration or 0 for each in frames.outlines]
     if is_own:  # Pillow finds repeats for itself
@@ -48,25 +47,6 @@ def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
         replace(each, metadata=replace(each.metadata, duration=duration))
         for each, duration in zip(frames.outlines, schedule, strict=True)
     )
-
-
-def _with_alpha_cut(frames: Reel) -> Reel:
-    def is_soft(frame: Frame) -> np.ndarray:
-        return frame.entries[:, 3] % OPAQUE > 0
-
-    def cut(frame: Frame) -> Frame:
-        palette = frame.entries.copy()
-        palette[:, 3] = np.where(palette[:, 3] < _HALF_OPAQUE, 0, OPAQUE)
-        return replace(frame, palette=palette)
-
-    if not any(is_soft(each).any() for each in frames.outlines):
-        return frames
-    if any(is_soft(frame)[frame.values].any() for frame in frames):
-        warn(
-            "GIF has no partial transparency, so alpha was cut at one half; "
-            "PNG keeps it, and background (--background) flattens it."
-        )
-    return frames.relabelled(map(cut, frames.outlines))
 
 
 def _write_changes(
@@ -165,4 +145,5 @@ GIF = Format(
     max_side=_MAX_FIELD,
     max_plays=_MAX_FIELD + 1,
     max_duration=_MAX_DURATION,
+    has_hard_alpha=True,
 )
