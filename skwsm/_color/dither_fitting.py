@@ -21,7 +21,7 @@ _BUDGETS = {"fast": 1 << 12, "balanced": 1 << 13, "best": 1 << 17}
 _MIN_ROUNDS, _MAX_ROUNDS = 3, 8
 _MIX_STEPS = 2
 _STRIDE = 1.7  # times the step that cannot overshoot, however entries share their mixes
-_FLAT_SHARE = 1 / 3  # of an entry's weight, from which a flat colour takes it over
+_FLAT_SHARE = 1 / 2  # of an entry's weight, past which a flat colour takes it over
 _FARTHEST = 1e9  # in the entries' usual spread; its square must fit float32
 
 
@@ -94,7 +94,7 @@ def _with_flats(
         distances = ((centers - place) ** 2).sum(axis=1)
         is_alike = is_opaque(palette) == is_opaque(color[None])
         entry = np.where(is_alike, distances, np.inf).argmin()
-        if is_free[entry] and is_alike[entry] and weight >= _FLAT_SHARE * loads[entry]:
+        if is_free[entry] and is_alike[entry] and weight > _FLAT_SHARE * loads[entry]:
             palette[entry], is_free[entry] = color, False
     return palette, is_free
 

@@ -106,8 +106,7 @@ def _free_fit(
     if n_free == 0:
         return Fit(fixed, *data.nearest(fixed))
     if len(data.colors) <= n_colors:
-        taken = set(map(tuple, fixed.tolist()))
-        new = data.colors[[tuple(color) not in taken for color in data.colors.tolist()]]
+        new = _not_among(data.colors, fixed)
         new = new[new[:, -1] > 0] if data.space.alpha else new
         if len(new) <= n_free:
             palette = np.concatenate([fixed, new])
@@ -121,17 +120,20 @@ def _free_fit(
     )
 
 
+def _not_among(colors: np.ndarray, entries: np.ndarray) -> np.ndarray:
+    taken = set(map(tuple, entries.tolist()))
+    return colors[[tuple(color) not in taken for color in colors.tolist()]]
+
+
 def _dither_fit(
     data: PlacedColors, n_colors: int, fixed: np.ndarray, options: Options
 ) -> Fit:
-    flats, boosts = flat_colors(data, n_colors)
-    if len(flats):
-        weights = data.weights.copy()
-        weights[flats] *= boosts
-        data = data.reweighted(weights)
-    start = _kmeans_palettes(data, n_colors, fixed, options, None)[0]
+    flats, n_claims = flat_colors(data, n_colors)
+    claims = _not_among(data.colors[flats[:n_claims]], fixed)
+    held = np.concatenate([fixed, claims])[: n_colors - 1]
+    start = _kmeans_palettes(data, n_colors, held, options, None)[0]
     palette = fit_for_dither(
-        data, start, len(fixed), flats, dithering(options), options.effort
+        data, start, len(held), flats, dithering(options), options.effort
     )
     if are_grey(data):
         tones = data.space.scale.tones(palette[len(fixed) :])

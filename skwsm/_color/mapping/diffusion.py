@@ -52,6 +52,8 @@ SHARES = 8 / 16, 3 / 16, 5 / 16
 # More is dropped when looks are the aim, but where the picture is flat, only a level or so.
 _DROPPING, _PERCEPTUAL_DROPPING = (1 / 16, 32), (0.12, 64)
 _MAX_DROPPED = 1.5
+# To drop a share is to weigh grain by about as much, as a fitted palette expects everywhere.
+_FITTED_DROPPING = 0.1
 _FLAT_STEP = 0.5  # levels between neighbours
 # Levels from the row above, where a sky's slow steps must still count as flat.
 _EDGE_STEP = 32
@@ -127,9 +129,11 @@ def _laid_out(near: Neighbours, looks: Looks, strength: float) -> _Lists:
     gaps = np.maximum(np.resize(near.gaps, len(near.ids)), near.reach / 2)
     share, dense_gap = _PERCEPTUAL_DROPPING if len(looks.colors) else _DROPPING
     dropped = share * np.minimum(dense_gap / gaps, 1) ** 3
+    most_dropped = (_MAX_DROPPED * near.space.levels).astype(np.float32)
+    if near.is_fitted:
+        dropped, most_dropped[:] = np.maximum(dropped, _FITTED_DROPPING), np.inf
     limits = np.column_stack([dropped, near.reach**2]).astype(np.float32)
     limits[: near.n_entries] = 0
-    most_dropped = (_MAX_DROPPED * near.space.levels).astype(np.float32)
     arrays = map(
         frozen, (centers, near.ids, centers[near.ids[:, 0]], limits, most_dropped)
     )
