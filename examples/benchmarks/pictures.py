@@ -4,7 +4,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
 
 INKS = ["#191e21", "#e8e8e8", "#efde44", "#b21318", "#2157ba", "#125f20"]
-CLIP, N_FRAMES = (320, 180), 8
+CLIP, N_FRAMES = (480, 270), 6  # no smaller, as SSIMULACRA 2 needs six scales
 FINE = 4  # shapes are drawn this much larger, and reduced to smooth their edges
 
 
@@ -67,7 +67,7 @@ def chart(photo):
 
 def pan(photo):
     (image,) = opaque(photo)
-    corners = [(60 + 3 * n, 150 + n) for n in range(N_FRAMES)]
+    corners = [(10 + 3 * n, 150 + n) for n in range(N_FRAMES)]
     return [image.crop((x, y, x + CLIP[0], y + CLIP[1])) for x, y in corners]
 
 
