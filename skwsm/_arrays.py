@@ -87,7 +87,7 @@ def _index(pixels: Any, n_colors: int, options: Options) -> tuple[Any, np.ndarra
         indices, palette = quantize_blocks(pixels, n_colors, options)
     else:
         gaps = find_gaps(pixels, options)
-        if gaps is not None and options.palette is None:
+        if gaps is not None and options.palette is None and not gaps.all():
             options = leaving_out(gaps, options)
         pixels = fill_gaps(pixels, gaps)
         indices, palette = quantize_pixels(pixels, n_colors, options)

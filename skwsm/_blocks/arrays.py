@@ -63,6 +63,8 @@ def quantize_blocks(
         counts = count_blocks(
             pixels, options, count_data if options.palette is None else _survey_data
         )
+    if not len(counts.colors):  # nothing but gaps
+        counts = Counts(np.zeros((1, pixels.shape[-1]), pixels.dtype), np.ones(1))
     palette = fit_mapper(counts, n_colors, options).palette
     # Dask runs blocks side by side, so each gets one thread unless more are asked for.
     mapper = Mapper(palette, replace(options, n_jobs=options.n_jobs or 1))

@@ -312,8 +312,8 @@ def _fill_unused(
         n_moved = min(np.count_nonzero(~used), np.count_nonzero(errors))
         if not (n_moved and rounds_left):
             break
-        worst = np.argsort(
-            -np.where(errors > 0, errors * data.weights, -1), kind="stable"
-        )
-        palette[np.flatnonzero(~used)[:n_moved]] = data.colors[worst[:n_moved]]
+        losses = np.where(errors > 0, errors * data.weights, -1)
+        worst = np.flatnonzero(losses >= np.partition(losses, -n_moved)[-n_moved])
+        worst = worst[np.argsort(-losses[worst], kind="stable")[:n_moved]]
+        palette[np.flatnonzero(~used)[:n_moved]] = data.colors[worst]
     return Fit(palette[used], *data.nearest(palette[used]))

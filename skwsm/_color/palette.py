@@ -113,17 +113,23 @@ def _warn_of_hard_alpha(cause: str) -> None:
 def _with_clear_entry(
     given: np.ndarray, colors: np.ndarray, room: int, scale: Scale
 ) -> np.ndarray:
-    """Return a given palette, followed by a clear entry if the image needs one."""
+    """Return a given palette, with a clear entry if the image needs one."""
     if not scale.has_alpha(colors):
         return given
     least = colors[:, -1].min()
     if least < min(given[:, -1].min(), scale.top) / 2:
-        if len(given) >= room:
-            raise ValueError(
-                f"The image has transparency, but the palette's {len(given)} colours leave no "
-                "room for a clear entry; drop one, or pass background to flatten the image."
+        if len(given) < room:
+            given = np.concatenate([given, np.zeros_like(given[:1])])
+        elif len(firsts := np.unique(given, axis=0, return_index=True)[1]) < len(given):
+            # No pixel would take an entry that repeats an earlier one.
+            given = given.copy()
+            given[np.setdiff1d(np.arange(len(given)), firsts)[0]] = 0
+        else:
+            warn(
+                f"Transparency is lost, as the palette's {len(given)} colours leave no room "
+                "for a clear entry; drop one, or pass background to flatten the image."
             )
-        given = np.concatenate([given, np.zeros_like(given[:1])])
+            return given
     if _is_soft(colors, scale) and not _is_soft(given, scale):
         _warn_of_hard_alpha("the palette has no partly clear entry")
     return given

@@ -1,12 +1,12 @@
 """Distinct colours in a working space, and their nearest entries; opaque stays opaque."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._kmeans.assignment import assign
 from .._kmeans.points import Points
+from .._runtime.lazy import lazy_property
 from .._runtime.threads import count_threads
 from .channels import with_channels
 from .options import Options
@@ -52,12 +52,12 @@ class PlacedColors:
         if distinct.eight_bit and self.colors.shape[1] <= 4:
             self._fitting_dtype = np.dtype(np.float32)
 
-    @cached_property
+    @lazy_property
     def coordinates(self) -> np.ndarray:
         """The colours' positions."""
         return self.space.coordinates(self.colors)
 
-    @cached_property
+    @lazy_property
     def bounds(self) -> np.ndarray:
         """The least value of each channel, and then the greatest."""
         # A channel at a time, since NumPy is slow along short rows.
@@ -71,7 +71,7 @@ class PlacedColors:
             other.coordinates = self.coordinates
         return other
 
-    @cached_property
+    @lazy_property
     def points(self) -> Points:
         """The colours, laid out for fitting."""
         # With alpha, positions are large and seldom wanted again.

@@ -1,12 +1,12 @@
 """The records that pass from the reader to the writer: frames, and what files say of them."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._color.channels import with_channels
+from .._runtime.lazy import lazy_property
 
 MAX_ENTRIES = 256  # of a palette, in every format that has one
 OPAQUE = 255
@@ -74,7 +74,7 @@ class Frame:
         assert self.palette is not None
         return self.palette
 
-    @cached_property
+    @lazy_property
     def pixels(self) -> np.ndarray:
         """The (rows, columns, channels) colours: grey or RGB, with alpha if any."""
         if self.palette is None:

@@ -4,12 +4,12 @@ import weakref
 from collections.abc import Iterable, Iterator
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
 from io import BytesIO
 from typing import IO
 
 import numpy as np
 
+from .._runtime.lazy import lazy_property
 from .frames import Frame
 
 _HELD_BYTES = 4 << 20  # beyond the first frame
@@ -45,10 +45,15 @@ class Reel:
         for outline, values in zip(self.outlines, self._values(), strict=True):
             yield Frame(values, outline.metadata, outline.palette)
 
-    @cached_property
+    @lazy_property
     def is_see_through(self) -> bool:
         """Whether any pixel is less than opaque."""
         return any(frame.is_see_through for frame in self)
+
+    @property
+    def has_one_size(self) -> bool:
+        """Whether the frames are all as large as the first."""
+        return len({outline.size for outline in self.outlines}) == 1
 
     @property
     def palette(self) -> np.ndarray | None:

@@ -1,6 +1,6 @@
 """Weighted points, laid out in blocks for vector scans, under a tree of bounding boxes."""
 
-from functools import cache, cached_property
+from functools import cache
 from itertools import accumulate
 from math import frexp, isfinite
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 
 from .._checks.doubts import warn
 from .._runtime.kernels import frozen, kernel, unrolled
+from .._runtime.lazy import lazy_property
 from .._runtime.simd import (
     BLOCK,
     highest,
@@ -136,7 +137,7 @@ class Points:
     def __len__(self) -> int:
         return len(self.weights)
 
-    @cached_property
+    @lazy_property
     def rows(self) -> np.ndarray:
         """The coordinates, of shape (n_points, n_features)."""
         return frozen(

@@ -69,8 +69,9 @@ def save(
     sources = chain([image_or_frames], appended if params.pop("save_all", True) else ())
     read = chain.from_iterable(_frames(source, params) for source in sources)
     frames = Reel(reported(read if "exif" in params else map(upright, read)))
-    check_holds(frames, chosen)
-    if any(frame.palette is None for frame in frames.outlines):
+    is_indexed = all(frame.palette is not None for frame in frames.outlines)
+    check_holds(frames, chosen, as_patches=is_indexed)
+    if not is_indexed:
         frames = quantized_for(chosen, in_one_space(frames), MAX_ENTRIES, Options())
     # Written apart first, so that a failure leaves nothing in the caller's file.
     with scratch_file(frames) as content:

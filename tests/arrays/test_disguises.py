@@ -81,8 +81,8 @@ def test_masks_are_found_in_lists_weights_and_baselines(photo):
     assert_array_equal(extract_palette(photo, weights=weights).colors, expected)
     assert_array_equal(METHODS["WU"](image, 4), METHODS["WU"](photo[:, 70:], 4))
     assert "100.0%" in quantize_indexed(image, 1)._repr_html_()
-    with pytest.raises(ValueError, match="let at least one pixel count"):
-        quantize(np.ma.array(photo, mask=True))
+    with pytest.raises(ValueError, match="No pixel counts"):
+        extract_palette(np.ma.array(photo, mask=True))
 
 
 @in_memory_and_in_blocks

@@ -43,8 +43,8 @@ def test_no_entry_is_added_without_need():
 def test_a_full_palette_names_background():
     palette = [(0, green, blue) for green in range(64) for blue in range(64)]
     assert quantize_indexed(DISC, palette=palette[:256]).indices.max() == 256
-    with pytest.raises(ValueError, match=r"no room.*background"):
-        quantize(DISC, palette=palette)
+    with pytest.warns(UserWarning, match=r"no room.*background"):
+        assert quantize(DISC, palette=palette)[..., 3].all()
 
 
 @in_memory_and_in_blocks

@@ -70,6 +70,39 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
     assert 3 * [fit()] == run(FIT + code, OMP_NUM_THREADS="2")
 
 
+@posix_only
+def test_a_child_forked_while_a_thread_quantizes_can_quantize():
+    code = """
+import os, signal, threading
+from skimage import data
+from skwsm import quantize
+from skwsm._color.spaces import Space
+
+photo, coordinates = data.astronaut(), Space.coordinates
+expected = quantize(photo, 8)
+inside, forked = threading.Event(), threading.Event()
+
+def waiting(*arguments):
+    inside.set()
+    forked.wait()
+    return coordinates(*arguments)
+
+def held_in_a_lazy_attribute(space, colors, *more):
+    return (waiting if len(colors) > 8 else coordinates)(space, colors, *more)
+
+Space.coordinates = held_in_a_lazy_attribute
+threading.Thread(target=quantize, args=(photo, 8)).start()
+inside.wait()
+child = os.fork()
+forked.set()
+if not child:
+    signal.alarm(60)
+    os._exit(int((quantize(photo, 8) != expected).any()))
+print(os.waitpid(child, 0)[1])
+"""
+    assert run(code) == ["0"]
+
+
 def test_threads_do_not_multiply_in_joblib_workers(fit, monkeypatch):
     code = """
 import threading

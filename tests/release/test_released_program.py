@@ -179,3 +179,50 @@ def test_the_command():
         "Wrote d.png\n"
     )
     assert skwsm.__version__ in run("--version")
+
+
+def cut_out(photo):
+    return Image.fromarray(np.dstack([photo, np.uint8(255 * (RAMP > 40))]))
+
+
+def test_a_cut_out_to_a_padded_palette(photo):
+    three, inks = Image.new("P", (1, 1)), [255, 0, 0, 255, 255, 255, 0, 0, 90]
+    three.putpalette(inks + [0] * 3 * 253)
+    found = cut_out(photo).quantize(method=skwsm.wsm, palette=three)
+    opaque = Image.fromarray(photo).quantize(method=skwsm.wsm, palette=three)
+    assert found.getpalette() == three.getpalette()
+    assert found.info["transparency"] == 4
+    assert_array_equal(found, np.where(RAMP > 40, opaque, 4))
+
+
+def test_a_cut_out_to_256_distinct_colours(photo):
+    greys = Image.new("P", (1, 1))
+    greys.putpalette([level for level in range(256) for _ in "rgb"])
+    with pytest.warns(UserWarning, match="Transparency is lost"):
+        found = cut_out(photo).quantize(method=skwsm.wsm, palette=greys)
+    opaque = Image.fromarray(photo).quantize(method=skwsm.wsm, palette=greys)
+    # A clear pixel takes what is least wrong over both black and white.
+    assert_array_equal(found, np.where(RAMP > 40, opaque, 127))
+
+
+@pytest.mark.parametrize("format", ["GIF", "PNG"])
+def test_frames_of_two_sizes(photo, format):
+    first = Image.fromarray(photo).quantize(16)
+    second = first.crop((50, 50, 90, 70))
+    pillow.save([first, second], "ours", format, duration=50)
+    expected, written = first.convert("RGB"), Image.open("ours")
+    assert_array_equal(written.convert("RGB"), expected)
+    written.seek(1)
+    expected.paste(second.convert("RGB"))
+    assert_array_equal(written.convert("RGB"), expected)
+
+
+@pytest.mark.parametrize(
+    "hold", [np.asanyarray, lambda x: da.from_array(x, 50, asarray=False)]
+)
+@pytest.mark.parametrize("options", [{}, MAPPING | {"dither": "ordered"}])
+def test_a_wholly_masked_tile(photo, hold, options):
+    tile = np.ma.array(photo, mask=True)
+    (found,) = da.compute(skwsm.quantize(hold(tile), 8, **options))
+    assert found.mask.all()
+    assert_array_equal(found.data, photo)

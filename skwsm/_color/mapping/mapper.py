@@ -1,12 +1,12 @@
 """The mapper: built once from a palette, then applied to any number of frames or blocks."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from ..._histogram.histogram import Histogram
 from ..._kmeans.cube import nearest_in_cube
+from ..._runtime.lazy import lazy_property
 from ..._runtime.threads import count_threads
 from ..channels import with_channels, working_channels
 from ..counting import tabulate_colors
@@ -53,7 +53,7 @@ class Mapper:
         """Whether a pixel may get an entry other than its nearest."""
         return self._dither is not None
 
-    @cached_property
+    @lazy_property
     def by_place(self) -> "Mapper":
         """A mapper like this one, whose indices depend on colour and place alone."""
         if self._dither != "floyd-steinberg":
@@ -62,7 +62,7 @@ class Mapper:
         mapper._is_fitted = self._is_fitted
         return mapper
 
-    @cached_property
+    @lazy_property
     def _neighbours(self) -> Neighbours:
         return Neighbours(self.palette, self._scale, self._options, self._is_fitted)
 

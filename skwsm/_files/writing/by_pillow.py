@@ -1,4 +1,4 @@
-"""Pillow's own writers, for callers who pass arguments that only those know.
+"""Pillow's own writers, for arguments that only those know, and frames that differ in size.
 
 They hold every frame in memory, and make larger files.
 """
@@ -8,6 +8,7 @@ from typing import IO
 import numpy as np
 from PIL import Image
 
+from ..._checks.doubts import warn
 from ..frames import MAX_ENTRIES, OPAQUE, Frame
 from ..modes import to_image
 from ..reel import Reel
@@ -19,6 +20,11 @@ def write_gif(
     frames: Reel, schedule: Schedule, file: IO[bytes], params: Params
 ) -> None:
     """Write frames whose alpha is already cut."""
+    sizes = np.array([frame.size for frame in frames.outlines])
+    if (sizes > sizes[0]).any():
+        warn(
+            "GIF shows only as much of each frame as the first covers; make that the largest."
+        )
     stored = [(f, ms) for f, ms in zip(frames, schedule, strict=True) if ms is not None]
     images = _keyed_images([frame for frame, _ in stored], frames.is_see_through)
     for image, (_, duration) in zip(images, stored, strict=True):

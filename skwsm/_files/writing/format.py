@@ -27,7 +27,7 @@ class Format:
     name: str
     write: Callable[[Reel, IO[bytes], Params, str], Reel]
     # Fields of `Metadata`; "profile" and "color", for ICC alone or all colour tags;
-    # "frames", "sizes" for frames that differ in size, and "alpha".
+    # "frames", "alpha", and "sizes" or "patches" for pages or frames that differ in size.
     holds: tuple[str, ...]
     max_side: int = MAX_INT32
     max_plays: int = MAX_INT32

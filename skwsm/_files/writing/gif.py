@@ -25,7 +25,7 @@ _HAS_TABLE, _EIGHT_BIT_COLOR = 0x80, 0x70
 
 def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
     frames = with_hard_alpha(frames)
-    is_own = params.keys() <= USUAL_PARAMS
+    is_own = params.keys() <= USUAL_PARAMS and frames.has_one_size
     asked: Schedule = [each.metadata.duration or 0 for each in frames.outlines]
     if is_own:  # Pillow finds repeats for itself
         asked = schedule_of(frames, _MAX_DURATION)
@@ -141,7 +141,7 @@ def _are_plain(indices: np.ndarray, is_new: np.ndarray) -> np.ndarray:
 GIF = Format(
     "GIF",
     _write,
-    ("comment", "frames", "duration", "alpha"),
+    ("comment", "frames", "duration", "alpha", "patches"),
     max_side=_MAX_FIELD,
     max_plays=_MAX_FIELD + 1,
     max_duration=_MAX_DURATION,

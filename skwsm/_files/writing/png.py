@@ -29,7 +29,7 @@ def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
     first = frames.outlines[0]
     chunks = _chunks(first.metadata, params.get("pnginfo"))
     params = still_params(first) | params | {"pnginfo": chunks}
-    if not params.keys() <= USUAL_PARAMS | {"pnginfo"}:
+    if not (params.keys() <= USUAL_PARAMS | {"pnginfo"} and frames.has_one_size):
         by_pillow.write_png(frames, file, params)
         return frames
     schedule = schedule_of(frames, _MAX_DURATION)
@@ -155,7 +155,7 @@ def _chunks(
 PNG = Format(
     "PNG",
     _write,
-    ("color", "dpi", "exif", "text", "frames", "duration", "alpha"),
+    ("color", "dpi", "exif", "text", "frames", "duration", "alpha", "patches"),
     max_duration=_MAX_DURATION,
     needs_clear_entry=True,
 )

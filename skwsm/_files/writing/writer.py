@@ -53,8 +53,11 @@ def usual_suffix(input_suffix: str) -> str:
     return "gif" if input_suffix.lower() == ".gif" else "png"
 
 
-def check_holds(frames: Reel, format: Format) -> None:
-    """Refuse frames that the format cannot hold; this can be asked before quantizing."""
+def check_holds(frames: Reel, format: Format, as_patches: bool = False) -> None:
+    """Refuse frames that the format cannot hold; this can be asked before quantizing.
+
+    With `as_patches`, frames of another size may be drawn at the top left of the first.
+    """
     sizes = {frame.size for frame in frames.outlines}
     if not frames or any(0 in size for size in sizes):
         raise ValueError("Pass at least one frame, and a pixel or more in each.")
@@ -62,7 +65,8 @@ def check_holds(frames: Reel, format: Format) -> None:
         raise ValueError(
             f"{format.name} cannot hold frames; write PNG, GIF, WebP or TIFF."
         )
-    if len(sizes) > 1 and "sizes" not in format.holds:
+    may_differ = "sizes" in format.holds or (as_patches and "patches" in format.holds)
+    if len(sizes) > 1 and not may_differ:
         raise ValueError(
             f"{format.name} needs frames of one size, and these differ; "
             "write TIFF (--format tiff) to keep them."
@@ -85,7 +89,7 @@ def encode(
     What the format cannot hold is converted, with a warning. `params` are as for Pillow's
     writer, and win over the frames' metadata.
     """
-    check_holds(frames, format)
+    check_holds(frames, format, as_patches=True)
     if "alpha" not in format.holds and frames.is_see_through:
         raise ValueError(
             f"{format.name} cannot hold transparency; write PNG or GIF, or flatten it "
