@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from ._color_histogram import ColorHistogram as ColorHistogram
     from ._estimator import ColorQuantizer as ColorQuantizer
     from ._estimator import WeightedSortMeans as WeightedSortMeans
-    from ._files.palettes.reading import read_palette as read_palette
-    from ._files.palettes.writing import write_palette as write_palette
     from ._palette_features import PaletteFeatures as PaletteFeatures
+    from ._palette_files.reading import read_palette as read_palette
+    from ._palette_files.writing import write_palette as write_palette
     from .pillow import WSM as WSM
     from .pillow import wsm as wsm
 
@@ -30,8 +30,8 @@ _HOME_OF = {
     "extract_palette": "_arrays",
     "quantize": "_arrays",
     "quantize_indexed": "_arrays",
-    "read_palette": "_files.palettes.reading",
-    "write_palette": "_files.palettes.writing",
+    "read_palette": "_palette_files.reading",
+    "write_palette": "_palette_files.writing",
     "wsm": "pillow",
 }
 _SUBMODULES = ("baselines", "dask", "metrics", "model_selection", "pillow", "plot")

@@ -5,9 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks.doubts import warn
-from ._color.counting import Counts, count_data
-from ._color.images import (
+from ._checks.warning import warn
+from ._color.html import swatches
+from ._color_histogram import ColorHistogram, with_reading
+from ._pipeline import dominant_colors, like_image, quantize_pixels
+from ._pixels.counting import Counts, count_data
+from ._pixels.layout import (
     channels_last,
     fill_gaps,
     find_gaps,
@@ -16,16 +19,13 @@ from ._color.images import (
     look_up,
     masked_indices,
 )
-from ._color.options import (
+from ._pixels.options import (
     DITHER_OPTIONS,
     Options,
     changed_options,
     most_entries,
 )
-from ._color.pipeline import dominant_colors, like_image, quantize_pixels
-from ._color.scale import has_alpha
-from ._color.swatches import swatches
-from ._color_histogram import ColorHistogram, with_reading
+from ._pixels.scale import has_alpha
 
 
 class IndexedImage(NamedTuple):

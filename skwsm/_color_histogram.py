@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._color.counting import NO_COUNTS, Counts, add_counts, count_data
-from ._color.images import channels_last
-from ._color.options import Options, changed_options
+from ._pixels.counting import NO_COUNTS, Counts, add_counts, count_data
+from ._pixels.layout import channels_last
+from ._pixels.options import Options, changed_options
 from ._runtime.kernels import frozen
 
 

@@ -14,16 +14,16 @@ from sklearn.base import (
 )
 from sklearn.utils.validation import check_is_fitted
 
-from ._checks.doubts import warn
 from ._checks.rows import check_weights, estimator_threads
-from ._color.counting import Counts, add_counts, count_data
-from ._color.images import as_array, channels_last
-from ._color.mapping.mapper import Mapper
-from ._color.options import ColorList, Options, most_entries
-from ._color.pipeline import fit_mapper
-from ._color.scale import scale_of
-from ._files.notes import PALETTES_ARE_SRGB, each_in_srgb
+from ._checks.warning import warn
+from ._files.conversions import PALETTES_ARE_SRGB, each_in_srgb
 from ._files.reading.images import current_frames
+from ._mapping.mapper import Mapper
+from ._pipeline import fit_mapper
+from ._pixels.counting import Counts, add_counts, count_data
+from ._pixels.layout import as_array, channels_last
+from ._pixels.options import ColorList, Options, most_entries
+from ._pixels.scale import scale_of
 
 _CURE = "pass a list or a stack of images, such as [image]"
 _OTHER_SCALE = 4  # times white

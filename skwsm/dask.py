@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from os import PathLike
 
 from . import ColorHistogram
-from ._color.counting import Counts, add_counts, count_colors
-from ._color.options import Options
-from ._files.notes import PALETTES_ARE_SRGB, each_in_srgb
+from ._files.conversions import PALETTES_ARE_SRGB, each_in_srgb
 from ._files.reading.limits import LimitError, Limits
 from ._files.reading.reader import opened, read_frames
+from ._pixels.counting import Counts, add_counts, count_colors
+from ._pixels.options import Options
 
 try:
     from dask import delayed

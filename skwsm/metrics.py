@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks.doubts import warn
-from ._color.images import as_array, check_channel_axis, is_masked
-from ._color.scale import OVERSHOOT, has_alpha
+from ._checks.warning import warn
+from ._pixels.layout import as_array, check_channel_axis, is_masked
+from ._pixels.scale import OVERSHOOT, has_alpha
 
 __all__ = ["error_image", "mse", "psnr"]
 

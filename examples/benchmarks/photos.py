@@ -17,7 +17,7 @@ from harness import (
 )
 
 from skwsm import WSM, wsm
-from skwsm._color.placed import Distinct, PlacedColors
+from skwsm._color.color_points import Distinct, PlacedColors
 from skwsm._histogram.histogram import Histogram
 from skwsm._kmeans.sort_means import iterate
 from skwsm._seeding.taper import taper

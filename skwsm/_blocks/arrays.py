@@ -8,13 +8,13 @@ import dask.array as da
 import numpy as np
 from dask import delayed
 
-from .._color.counting import NO_COUNTS, Counts, bounded, count_data, survey
-from .._color.images import fill_gaps, find_gaps, look_up, masked_indices
-from .._color.mapping.mapper import Mapper
-from .._color.options import Options
-from .._color.pipeline import fit_mapper, like_image
-from .._color.scale import has_alpha
-from .._color.weights import check_one_a_pixel
+from .._mapping.mapper import Mapper
+from .._pipeline import fit_mapper, like_image
+from .._pixels.counting import NO_COUNTS, Counts, bounded, count_data, survey
+from .._pixels.layout import fill_gaps, find_gaps, look_up, masked_indices
+from .._pixels.options import Options
+from .._pixels.scale import has_alpha
+from .._pixels.weights import check_one_a_pixel
 from .tree import merge_in_tree
 
 _Count = Callable[[np.ndarray, Options], Counts]

@@ -4,7 +4,7 @@ from typing import Any
 
 from dask import delayed
 
-from .._color.counting import Counts, bounded, merged_counts
+from .._pixels.counting import Counts, bounded, merged_counts
 
 _MERGED_AT_ONCE = 8
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._arrays import extract_palette, quantize, quantize_indexed
 from .._color.error import shown_error
-from .._color.options import Options
-from .._color.pipeline import quantize_pixels
-from .._color.scale import full_scale
+from .._pixels.options import Options
+from .._pipeline import quantize_pixels
+from .._pixels.scale import full_scale
 from .._color_histogram import ColorHistogram
 from .._files.writing.lzw import Compressor
 from .._kmeans.distinct import distinct_points

@@ -1,1 +1,1 @@
-"""The one image pipeline: histogram, palette, mapping and dithering."""
+"""Colour spaces, error and mixes: what both fitting and mapping use."""

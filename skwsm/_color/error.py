@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from .._pixels.channels import with_channels
+from .._pixels.scale import has_alpha
 from .._runtime.kernels import frozen, kernel
 from .._runtime.simd import peek
-from .channels import with_channels
-from .scale import has_alpha
 
 _TOP = 255
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._pixels.options import MAX_COLORS
 from .._runtime.kernels import frozen, kernel, subroutine, unrolled
 from .._runtime.simd import (
     GROUP,
@@ -34,7 +35,6 @@ from .._runtime.simd import (
     trailing_zeros,
     with_lane,
 )
-from .options import MAX_COLORS
 
 SLOTS = GROUP  # entries that a mix has room for
 WHOLE = 1 << 12  # what its shares add up to

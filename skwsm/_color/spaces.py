@@ -4,9 +4,9 @@ import numpy as np
 
 from .._histogram.histogram import looked_up
 from .._kmeans.points import working_dtype
+from .._pixels.scale import Scale, full_scale
 from .._runtime.kernels import frozen, kernel
 from .._runtime.simd import peek, poke
-from .scale import Scale, full_scale
 
 # Linear sRGB to cone responses, and their cube roots to Oklab (Ottosson, 2020).
 _TO_CONES = np.array(

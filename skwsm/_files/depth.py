@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._color.scale import OVERSHOOT
+from .._pixels.scale import OVERSHOOT
+from .conversions import warn_once
 from .frames import Frame, Metadata
-from .notes import warn_once
 
 WHITE_16 = 65535
 _WHITE_8 = 255

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._color.channels import with_channels
+from .._pixels.channels import with_channels
 from .._runtime.lazy import lazy_property
 
 MAX_ENTRIES = 256  # of a palette, in every format that has one

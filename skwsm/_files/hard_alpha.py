@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._checks.doubts import warn
-from .._color.scale import has_alpha
+from .._checks.warning import warn
+from .._pixels.scale import has_alpha
 from .frames import OPAQUE, Frame
 from .reel import Reel
 

@@ -8,7 +8,7 @@ from io import BytesIO
 import numpy as np
 from PIL import Image
 
-from .._checks.doubts import warn
+from .._checks.warning import warn
 from .frames import ColorTags, Frame, in_channels
 
 APPLIED_PROFILE = "a palette image holds RGB profiles only; converted to sRGB."

@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks.arguments import check_integer
-from .._color.channels import with_channels
-from .._color.counting import Counts, add_counts, survey
-from .._color.fitting import FitCenters
-from .._color.mapping.steady import map_steadily
-from .._color.options import DITHER_OPTIONS, Options, changed_options
-from .._color.pipeline import fit_mapper, quantize_pixels
-from .._color.rows import flattened
-from .._color.scale import has_alpha
+from .._fitting.fit import FitCenters
+from .._mapping.animation import map_steadily
+from .._pipeline import fit_mapper, quantize_pixels
+from .._pixels.channels import with_channels
+from .._pixels.counting import Counts, add_counts, survey
+from .._pixels.options import DITHER_OPTIONS, Options, changed_options
+from .._pixels.rows import flattened
+from .._pixels.scale import has_alpha
+from .color_tables import in_file_order, used_entries, with_entries
 from .frames import MAX_ENTRIES, Frame, in_channels
 from .hard_alpha import with_hard_alpha
 from .reel import Reel
-from .tables import in_file_order, used_entries, with_entries
 from .writing.format import Format
 
 # Under any other option, an image's own palette may not be the one asked for.

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._checks.doubts import warn
+from .._checks.warning import warn
 from .._runtime.kernels import frozen, kernel, unrolled
 from .._runtime.lazy import lazy_property
 from .._runtime.simd import (

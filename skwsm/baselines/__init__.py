@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skwsm._checks.arguments import check_integer
-from skwsm._color.options import MAX_COLORS
+from skwsm._pixels.options import MAX_COLORS
 
 __all__ = ["METHODS"]
 

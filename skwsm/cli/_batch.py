@@ -11,13 +11,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._color.counting import Counts, add_counts, count_colors
-from .._color.options import Options
-from .._color.pipeline import dominant_colors
+from .._files.conversions import PALETTES_ARE_SRGB, all_in_srgb
 from .._files.hard_alpha import alpha_cut
-from .._files.notes import PALETTES_ARE_SRGB, all_in_srgb
 from .._files.quantizing import settled
 from .._files.reading.limits import Limits
+from .._pipeline import dominant_colors
+from .._pixels.counting import Counts, add_counts, count_colors
+from .._pixels.options import Options
 from .._runtime.threads import count_threads
 from ._inputs import read
 from ._terminal import cause, tell, working_on

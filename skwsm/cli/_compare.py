@@ -8,12 +8,12 @@ from typing import Any
 import click
 from PIL import Image
 
-from .._color.options import Options, changed_options
-from .._files.atomic import atomic_write
+from .._atomic import atomic_write
+from .._files.conversions import each_in_srgb
 from .._files.modes import from_pixels
-from .._files.notes import each_in_srgb
 from .._files.quantizing import settled
 from .._files.reel import Reel
+from .._pixels.options import Options, changed_options
 from ._flags import check_free, image_flags, settings_from
 from ._inputs import pillow_held_to, read_or_name
 from ._scoring import flattened

@@ -5,14 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from .._color.options import Options
+from .._files.conversions import PALETTES_ARE_SRGB, all_in_srgb, in_one_space
 from .._files.frames import Frame
-from .._files.notes import PALETTES_ARE_SRGB, all_in_srgb, in_one_space
 from .._files.quantizing import quantized_for, settled
 from .._files.reading.limits import Limits
 from .._files.reel import Reel, scratch_file
 from .._files.writing.format import Format
 from .._files.writing.writer import check_holds, encode
+from .._pixels.options import Options
 from ._inputs import Source, read_or_name
 from ._scoring import frames_psnr, same_timing
 from ._terminal import note

@@ -8,10 +8,10 @@ from typing import Any
 import click
 import numpy as np
 
-from .._color.options import COLOR_SPACES, DITHERS, EFFORTS, Options, parse_hex
 from .._files.modes import from_pixels
-from .._files.palettes.reading import MAX_BYTES, read_palette
 from .._files.reading.limits import Limits
+from .._palette_files.reading import MAX_BYTES, read_palette
+from .._pixels.options import COLOR_SPACES, DITHERS, EFFORTS, Options, parse_hex
 from ._inputs import is_stream, pillow_held_to, read
 from ._terminal import announce_compilation
 

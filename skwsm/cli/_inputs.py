@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from PIL import Image
 
-from .._files import atomic
+from .. import _atomic
 from .._files.reading.folders import images_in
 from .._files.reading.limits import LimitError, Limits
 from .._files.reading.reader import opened, read_frames, size_of
@@ -41,7 +41,7 @@ def find_images(inputs: Iterable[Path]) -> Iterator[Path]:
 
 def is_stream(path: Path) -> bool:
     """Tell whether `path` is -, a pipe, a device or an open descriptor."""
-    return path == STANDARD_STREAM or atomic.is_stream(path)
+    return path == STANDARD_STREAM or _atomic.is_stream(path)
 
 
 @contextmanager

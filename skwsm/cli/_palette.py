@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from .._color.channels import with_channels
-from .._files.palettes.writing import write_palette
+from .._palette_files.writing import write_palette
+from .._pixels.channels import with_channels
 from ._batch import joint_palette
 from ._flags import check_free, image_flags, settings_from
 from ._inputs import find_images, pillow_held_to

@@ -10,12 +10,12 @@ from typing import IO, Any
 import click
 from click.core import ParameterSource
 
+from .._atomic import atomic_write
 from .._checks.arguments import check_range
-from .._color.options import Options, for_palette
-from .._files.atomic import atomic_write
 from .._files.reading.limits import Limits
 from .._files.writing.format import Format
 from .._files.writing.writer import FORMATS
+from .._pixels.options import Options, for_palette
 from . import _web
 from ._batch import joint_palette, run_batch
 from ._converting import Converted, Recipe, convert, read_sequence

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._color.counting import tabulate_pixels
-from .._color.options import Options
-from .._color.scale import has_alpha
 from .._files.reel import Reel
+from .._pixels.counting import tabulate_pixels
+from .._pixels.options import Options
+from .._pixels.scale import has_alpha
 
 _FLAGS = {"color_space": "oklab", "dither": "floyd-steinberg", "dither_strength": 0.6}
 # A drawing's flat colours and edges hide no grain, and are kept closest in stored values.

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from .._color.fitting import FitCenters
-from .._color.options import Options, changed_options
 from .._files.modes import palette_of, to_image
 from .._files.quantizing import quantized, settled
 from .._files.reading.images import current_frames
 from .._files.reading.info import carried_info
 from .._files.reel import Reel
+from .._fitting.fit import FitCenters
+from .._pixels.options import Options, changed_options
 
 _DITHER_NAMES = {
     Image.Dither.NONE: None,

@@ -10,16 +10,16 @@ from typing import IO, Any
 import numpy as np
 from PIL import Image
 
-from .._color.options import Options
-from .._files.atomic import atomic_write
+from .._atomic import atomic_write
+from .._files.conversions import in_one_space, reported
 from .._files.exif import upright
 from .._files.frames import MAX_ENTRIES, Frame
-from .._files.notes import in_one_space, reported
 from .._files.quantizing import quantized_for
 from .._files.reading.images import all_frames, current_frames
 from .._files.reading.info import loop_set_by_hand
 from .._files.reel import Reel, scratch_file
 from .._files.writing.writer import check_holds, encode, format_named
+from .._pixels.options import Options
 
 _Picture = Image.Image | np.ndarray
 _FRAMES_CURE = (

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracles import brute_nearest, squared_distances
 
 from skwsm import ColorHistogram, quantize, quantize_indexed
-from skwsm._color import placed
+from skwsm._color import color_points
 from skwsm._histogram.histogram import Histogram
 from skwsm._kmeans import cube
 from skwsm.metrics import mse
@@ -57,7 +57,7 @@ def test_a_colour_histogram_keeps_hidden_colours_apart():
 def test_alpha_is_mapped_exactly_and_alike_in_any_blocks(
     photo, kind, effort, monkeypatch
 ):
-    monkeypatch.setattr(placed, "_COLORS_AT_ONCE", 1000)
+    monkeypatch.setattr(color_points, "_COLORS_AT_ONCE", 1000)
     image = np.dstack([photo, ALPHAS[kind]])
     indices, palette = quantize_indexed(image, 40, effort=effort)
     assert len(np.unique(indices)) == len(np.unique(palette, axis=0)) == 40

@@ -10,8 +10,8 @@ from PIL import Image
 import skwsm.dask
 from skwsm import extract_palette, quantize, quantize_indexed
 from skwsm._blocks.arrays import count_blocks
-from skwsm._color import counting
-from skwsm._color.options import Options
+from skwsm._pixels import counting
+from skwsm._pixels.options import Options
 from skwsm.metrics import mse
 
 

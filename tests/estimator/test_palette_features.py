@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
 from skwsm import PaletteFeatures, quantize_indexed
-from skwsm._color import counting
+from skwsm._pixels import counting
 
 
 @pytest.fixture

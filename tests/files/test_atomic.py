@@ -7,7 +7,7 @@ import stat
 import pytest
 from PIL import Image
 
-from skwsm._files.atomic import atomic_write
+from skwsm._atomic import atomic_write
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs a POSIX file system")
 

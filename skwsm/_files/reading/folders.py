@@ -4,7 +4,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from ..._checks.doubts import warn
+from ..._checks.warning import warn
 
 _HEIF_SUFFIXES = (".heic", ".heif", ".hif")
 # Drawings, camera raw files and formats that Pillow has no reader for.

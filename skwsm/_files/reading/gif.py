@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from ..._color.channels import with_channels
+from ..._pixels.channels import with_channels
 from ..frames import GIF_TICK_MS, ColorTags, Frame, Metadata, indexed_frame
 from ..modes import to_array
 from .canvas import CLEAR, Disposal, Patch, composed

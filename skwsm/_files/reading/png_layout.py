@@ -4,7 +4,7 @@ import struct
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..._checks.doubts import warn
+from ..._checks.warning import warn
 from .canvas import Disposal
 from .limits import Limits
 from .png_chunks import Chunk, chunks_of, is_intact

@@ -9,10 +9,10 @@ from typing import IO
 
 from PIL import Image, UnidentifiedImageError
 
+from ..conversions import reported
 from ..depth import DeepFrame, in_8_bits
 from ..exif import upright
 from ..frames import Frame
-from ..notes import reported
 from ..profiles import with_rgb_profile
 from . import bmp, gif, heif, plain, png, png_chunks
 from .limits import Limits

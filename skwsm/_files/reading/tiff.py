@@ -12,7 +12,7 @@ import tifffile
 from PIL import Image, TiffImagePlugin
 from PIL.ExifTags import Base as Tag
 
-from ..._checks.doubts import warn
+from ..._checks.warning import warn
 from ..depth import DeepFrame, as_reduced, to_bytes
 from ..exif import ORIENTATION, turned
 from ..frames import MAX_ENTRIES, Frame, Metadata, indexed_frame, look_up

@@ -5,9 +5,9 @@ from typing import IO
 
 import numpy as np
 
+from ..color_tables import index_bits, packed_rows
 from ..frames import METRES_AN_INCH
 from ..reel import Reel
-from ..tables import index_bits, packed_rows
 from .format import Format, Params
 
 _HEADERS = struct.Struct("<2sI4xI IiiHH4xIiiII")  # the file's, then the picture's

@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 from PIL import Image
 
-from ..._checks.doubts import warn
+from ..._checks.warning import warn
 from ..frames import MAX_ENTRIES, OPAQUE, Frame
 from ..modes import to_image
 from ..reel import Reel

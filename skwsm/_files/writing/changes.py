@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..color_tables import codes_of
 from ..frames import OPAQUE, Frame, look_up
 from ..reel import Reel
-from ..tables import codes_of
 
 # With fewer new pixels than this in a change, it is not worth trying to store them all.
 SPARSE_SHARE = 0.02

@@ -7,10 +7,10 @@ from typing import IO, Any
 
 import numpy as np
 
+from ..color_tables import clear_entry, in_one_table
 from ..frames import GIF_TICK_MS, MAX_ENTRIES, look_up
 from ..hard_alpha import with_hard_alpha
 from ..reel import Reel
-from ..tables import clear_entry, in_one_table
 from . import by_pillow
 from .changes import SPARSE_SHARE, Change, Schedule, changes, count_stored, schedule_of
 from .format import USUAL_PARAMS, Format, Params, checked_loop

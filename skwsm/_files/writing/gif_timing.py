@@ -2,7 +2,7 @@
 
 from itertools import accumulate
 
-from ..._checks.doubts import warn
+from ..._checks.warning import warn
 from ..frames import GIF_LEAST_MS, GIF_STRETCHED_MS, GIF_TICK_MS
 from .changes import Schedule, count_stored
 

@@ -10,10 +10,10 @@ from typing import IO
 import numpy as np
 from PIL import Image, PngImagePlugin
 
+from ..color_tables import in_one_table, index_bits, packed_rows, with_clear_entry
 from ..frames import COLOR_UNITS, Frame, Metadata, look_up
 from ..reading.png_chunks import SIGNATURE, chunks_of, packed
 from ..reel import Reel
-from ..tables import in_one_table, index_bits, packed_rows, with_clear_entry
 from . import by_pillow
 from .changes import Change, Schedule, changes, count_stored, schedule_of
 from .format import MAX_INT32, USUAL_PARAMS, Format, Params, checked_loop, still_params

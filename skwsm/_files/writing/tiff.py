@@ -4,7 +4,7 @@ from typing import IO
 
 from PIL import features
 
-from ..._checks.doubts import warn
+from ..._checks.warning import warn
 from ..exif import LAYOUT_TAGS, TEXT_TAGS, parse_exif, without_tags
 from ..frames import Frame
 from ..modes import to_image

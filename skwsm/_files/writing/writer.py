@@ -6,10 +6,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..._checks.doubts import warn
-from ..._color.options import Options
+from ..._checks.warning import warn
+from ..._pixels.options import Options
+from ..conversions import each_in_srgb, in_one_space
 from ..frames import METRES_AN_INCH, ColorTags, Frame, Metadata
-from ..notes import each_in_srgb, in_one_space
 from ..reel import Reel
 from .bmp import BMP
 from .format import MAX_INT32, Format, Params

@@ -1,0 +1,187 @@
+"""Distinct colours in a working space, and their nearest entries; opaque stays opaque."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kmeans.assignment import assign
+from .._kmeans.points import Points
+from .._pixels.channels import with_channels
+from .._pixels.options import Options
+from .._pixels.scale import scale_of
+from .._runtime.lazy import lazy_property
+from .._runtime.threads import count_threads
+from .spaces import Space
+
+# This many labels nearly always show that every entry is in use.
+_LABELS_AT_ONCE = 1 << 13
+_COLORS_AT_ONCE = 1 << 16  # laid out in float64 for one search
+
+
+class Distinct(NamedTuple):
+    """Distinct colours, their positive weights, and their keys if they are to be fitted."""
+
+    colors: np.ndarray
+    weights: np.ndarray
+    keys: np.ndarray | None = None
+    eight_bit: bool = False  # in value, whatever the dtype
+
+    def some(self, members: np.ndarray | slice) -> "Distinct":
+        """Return a part, in the same order."""
+        keys = None if self.keys is None else self.keys[members]
+        return Distinct(
+            self.colors[members], self.weights[members], keys, self.eight_bit
+        )
+
+
+class PlacedColors:
+    """Colours that may take any entry."""
+
+    def __init__(self, distinct: Distinct, options: Options) -> None:
+        self.distinct, self.n_threads = distinct, count_threads(options.n_jobs)
+        self._options = options
+        self.colors, self.weights = distinct.colors, distinct.weights
+        self.space = Space(
+            options.color_space,
+            self.colors,
+            scale_of(self.colors, options),
+            options.accents,
+        )
+        # 8-bit colours are fitted in float32, even where mapping them exactly takes more.
+        self._fitting_dtype = self.space.dtype
+        if distinct.eight_bit and self.colors.shape[1] <= 4:
+            self._fitting_dtype = np.dtype(np.float32)
+
+    @lazy_property
+    def coordinates(self) -> np.ndarray:
+        """The colours' positions."""
+        return self.space.coordinates(self.colors)
+
+    @lazy_property
+    def bounds(self) -> np.ndarray:
+        """The least value of each channel, and then the greatest."""
+        # A channel at a time, since NumPy is slow along short rows.
+        channels = map(np.ascontiguousarray, self.colors.T)
+        return np.array([(each.min(), each.max()) for each in channels]).T
+
+    def reweighted(self, weights: np.ndarray) -> "PlacedColors":
+        """Return the same colours under other weights."""
+        other = type(self)(self.distinct._replace(weights=weights), self._options)
+        if not self.space.alpha:
+            other.coordinates = self.coordinates
+        return other
+
+    @lazy_property
+    def points(self) -> Points:
+        """The colours, laid out for fitting."""
+        # With alpha, positions are large and seldom wanted again.
+        rows = (
+            self.space.coordinates(self.colors, self._fitting_dtype)
+            if self.space.alpha
+            else self.coordinates
+        )
+        return Points(
+            rows, self.weights, self._fitting_dtype, self.distinct.keys, self.n_threads
+        )
+
+    def nearest(self, palette: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each colour's entry and squared error."""
+        centers, dtype = self.space.coordinates(palette), self.space.dtype
+        if self._fitting_dtype == dtype:
+            return assign(
+                self.points, centers, self.n_threads, sums=False, distances=True
+            )[:2]
+        labels, errors = (
+            np.empty(len(self.colors), np.int32),
+            np.empty(len(self.colors), dtype),
+        )
+        for start in range(0, len(labels), _COLORS_AT_ONCE):
+            part = slice(start, start + _COLORS_AT_ONCE)
+            points = Points(
+                self.space.coordinates(self.colors[part]), self.weights[part], dtype
+            )
+            found = assign(points, centers, self.n_threads, sums=False, distances=True)
+            labels[part], errors[part] = found[:2]
+        return labels, errors
+
+    def sse(self, errors: np.ndarray) -> float:
+        """Return the weighted total of per-colour errors."""
+        return float((errors * self.weights).sum())
+
+
+class ColorsByOpacity(PlacedColors):
+    """Colours with alpha, of which the opaque ones take opaque entries if there are any.
+
+    Attributes
+    ----------
+    opaque, soft : PlacedColors or None
+        The opaque colours without their alpha, and those that are partly clear.
+    """
+
+    def __init__(self, distinct: Distinct, options: Options) -> None:
+        super().__init__(distinct, options)
+        alpha = np.ascontiguousarray(self.colors[:, -1])
+        self.is_opaque, is_clear = alpha >= self.space.scale.top, alpha == 0
+        self._parts: list[tuple[np.ndarray | slice, PlacedColors]] = []
+
+        def place(chosen: np.ndarray, n_channels: int) -> PlacedColors | None:
+            if not chosen.any():
+                return None
+            members = _members(chosen)
+            part = distinct.some(members)
+            colors = with_channels(part.colors, n_channels, self.space.scale)
+            self._parts.append(
+                (members, PlacedColors(part._replace(colors=colors), options))
+            )
+            return self._parts[-1][1]
+
+        n_channels = self.colors.shape[1]
+        self.opaque = place(self.is_opaque, n_channels - 1)
+        self.soft = place(~(self.is_opaque | is_clear), n_channels)
+        place(is_clear, n_channels)
+
+    def nearest(self, palette: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each colour's entry and squared error."""
+        solid = np.flatnonzero(self.space.scale.is_opaque(palette)).astype(np.int32)
+        if self.opaque and not len(solid):
+            return super().nearest(palette)
+        labels = np.empty(len(self.colors), np.int32)
+        errors = np.empty(len(self.colors), self.space.dtype)
+        for members, part in self._parts:
+            if part is self.opaque:
+                found, errors[members] = part.nearest(palette[solid, :-1])
+                labels[members] = solid.take(found)
+            else:
+                labels[members], errors[members] = part.nearest(palette)
+        return labels, errors
+
+
+def _members(chosen: np.ndarray) -> np.ndarray | slice:
+    """Return where `chosen` is set; if in one run, as a slice, which copies nothing."""
+    start = int(chosen.argmax())
+    run = slice(start, start + np.count_nonzero(chosen))
+    return run if chosen[run].all() else np.flatnonzero(chosen)
+
+
+def place_colors(distinct: Distinct, options: Options) -> PlacedColors:
+    """Return the colours placed in the options' space, by opacity if they have alpha."""
+    has_alpha = scale_of(distinct.colors, options).has_alpha(distinct.colors)
+    return (ColorsByOpacity if has_alpha else PlacedColors)(distinct, options)
+
+
+class Match(NamedTuple):
+    """Distinct colours, and the nearest entry of each."""
+
+    placed: PlacedColors
+    labels: np.ndarray
+
+
+def entries_in_use(labels: np.ndarray, n_entries: int) -> np.ndarray:
+    """Return which entries `labels` names, reading no more of it than it takes to know."""
+    used = np.zeros(n_entries, bool)
+    used[labels[:: len(labels) // _LABELS_AT_ONCE + 1].astype(np.intp)] = True
+    for start in range(0, len(labels), _LABELS_AT_ONCE):
+        if used.all():
+            break
+        used[labels[start : start + _LABELS_AT_ONCE]] = True
+    return used

@@ -1,0 +1,40 @@
+"""Finding, in the histogram alone, the colours of flat areas, which a dither must leave flat."""
+
+from math import ceil
+
+import numpy as np
+
+from .._color.color_points import PlacedColors
+from .._pixels.scale import white_of
+
+# An area is some times what the rarest colour covers, but within these shares of the picture.
+_LEAST_PIXELS, _LEAST_SHARES = 16, (1 / 500, 1 / 32)
+# Its colour is this many times as common as nearly all others within this share of white,
+# whereas the colours of a photo or a ramp have neighbours as common as they are.
+_PROMINENCE, _NEARBY = 2, 1 / 60
+_MAX_ALIKE = 2  # itself, and one other area
+# An area claims an entry from this part of one entry's even share of the picture; or from
+# the second, if too many would.
+_CLAIMS = 1 / 8, 1 / 2
+
+
+def flat_colors(data: PlacedColors, n_colors: int) -> tuple[np.ndarray, int]:
+    """Return the flat colours' places, largest area first, and how many need an entry."""
+    seen = data.weights * (data.colors[:, -1] > 0) if data.space.alpha else data.weights
+    whole = seen.sum()
+    rarest = seen.min(initial=whole, where=seen > 0) if data.space.alpha else seen.min()
+    least = np.clip(_LEAST_PIXELS * rarest / whole, *_LEAST_SHARES)
+    common = np.flatnonzero(seen >= whole * least / _PROMINENCE)
+    if not len(common):
+        return common, 0
+    common = common[np.argsort(-seen[common], kind="stable")]
+    shares, colors = seen[common] / whole, data.colors[common].astype(np.float64)
+    reach = _NEARBY * white_of(data.bounds, data.space.scale)
+    is_near = (np.abs(colors[:, None] - colors) <= reach).all(axis=2)
+    n_alike = (is_near & (_PROMINENCE * shares > shares[:, None])).sum(axis=1)
+    is_flat = (shares >= least) & (n_alike <= _MAX_ALIKE)
+    shares = shares[is_flat]
+    # They may claim three quarters of the entries in a wholly flat picture, else fewer.
+    room = ceil(n_colors * (1 + 2 * shares.sum()) / 4)
+    n_claims, n_strong = (int((shares * n_colors >= each).sum()) for each in _CLAIMS)
+    return common[is_flat], n_claims if n_claims <= room else min(n_strong, room)

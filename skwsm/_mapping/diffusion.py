@@ -1,0 +1,381 @@
+"""Floyd-Steinberg error diffusion, a band of rows at a time.
+
+Each row of a band runs two pixels behind the row above, so a step takes one pixel from
+every row and none of them waits for another.
+
+A pixel nearly always finds its entry in its list, and its error is cut to the list's
+reach. But a colour may need more than that to get to a far entry. So where the picture is
+flat, or the colour is far beyond the reach, error may grow, and every entry is tried.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._runtime.kernels import frozen, kernel, subroutine
+from .._runtime.simd import (
+    GROUP,
+    LIST_LENGTH,
+    QUAD,
+    bits,
+    filled,
+    lane,
+    load_group,
+    load_list,
+    load_quad,
+    lowest_lane,
+    maximum,
+    minimum,
+    peek,
+    poke,
+    prefetch,
+    select,
+    square_root,
+    store,
+    total,
+    trailing_zeros,
+    with_lane,
+)
+from .dither_space import WHITE
+from .full_search import Everything, everything_of, has_entry_ahead, nearest_of_all
+from .neighbours import Neighbours, Shades
+from .perceptual import Looks
+
+BAND = GROUP
+_LAG = 2
+# The shares of error that come from behind, from above and ahead, and from above. The usual
+# sixteenth from above and behind comes from behind instead, which keeps tones 7% closer.
+SHARES = 8 / 16, 3 / 16, 5 / 16
+# Some error is dropped at each pixel, so that in a dense palette it dies out and does not
+# build to speckle: a share where entries are up to some levels apart, and much less beyond.
+# More is dropped when looks are the aim, but where the picture is flat, only a level or so.
+_DROPPING, _PERCEPTUAL_DROPPING = (1 / 16, 32), (0.12, 64)
+_MAX_DROPPED = 1.5
+# To drop a share is to weigh grain by about as much, as a fitted palette expects everywhere.
+_FITTED_DROPPING = 0.1
+_FLAT_STEP = 0.5  # levels between neighbours
+# Levels from the row above, where a sky's slow steps must still count as flat.
+_EDGE_STEP = 32
+_FAR_REACHES = 2  # a colour this far from its entry cannot do with its list
+_MISSES_IN_REACH = 3  # its error, if futile, may still be this many times its own
+_MAX_ERROR = 8 * WHITE
+
+# The last few steps are kept, each as planes of colours, then of errors, by axis.
+# A plane's first value is from the row above the band; the band's own rows follow.
+_KEPT_STEPS = 4
+_PLANE = BAND + 1
+_ERRORS = QUAD * _PLANE
+_STEP = 2 * _ERRORS
+_LOOKAHEAD = 4  # steps by which a pixel's colour is fetched early
+
+
+class _Lists(NamedTuple):
+    """`Neighbours`, laid out for the scan."""
+
+    centers: np.ndarray
+    ids: np.ndarray
+    anchors: np.ndarray  # by list: its first entry
+    limits: np.ndarray  # by list: the share of error dropped, and the squared reach
+    most_dropped: np.ndarray  # by axis
+    strength: np.float32
+
+
+class _Wave(NamedTuple):
+    """The state of the pixels in hand, one from each row of the band."""
+
+    steps: np.ndarray
+    owns: np.ndarray  # each row's list
+    limits: np.ndarray  # planes of its two limits, then of its first entry by axis
+    uncut: np.ndarray  # planes of the error that came to it, by axis
+    wanted: np.ndarray  # where it wants its entry, in the space that picks them
+    entries: np.ndarray  # the entry that it takes
+    last_row: np.ndarray  # colours and errors of the row above the band
+
+
+# Where the pixels in hand are: their place in the wave's steps; the first row of the band
+# that is inside the image, and the one after the last; the top row's pixel; and the
+# distance from one row's pixel to the next row's.
+_Front = tuple[int, int, int, int, int]
+
+
+class Diffusion:
+    """Dithers frames whose pixels are given as ranks among the `shades`."""
+
+    def __init__(
+        self, near: Neighbours, shades: Shades, looks: Looks, strength: float
+    ) -> None:
+        lists, axes = _laid_out(near, looks, strength), (0,) * near.space.n_axes
+        self._arguments = shades, looks, lists, everything_of(near), axes
+
+    def begin(self, width: int) -> Callable[[np.ndarray, int, np.ndarray], None]:
+        """Return what dithers one frame's strips in turn; all but the last hold whole bands."""
+        wave = _Wave(
+            np.empty(_KEPT_STEPS * _STEP, np.float32),
+            np.empty(BAND, np.intp),
+            np.zeros((2 + QUAD, BAND), np.float32),
+            np.zeros((QUAD, BAND), np.float32),
+            np.empty((BAND, QUAD), np.float32),
+            np.empty(BAND, np.intp),
+            np.zeros((width, 2 * QUAD), np.float32),
+        )
+        return lambda ranks, _, indices: _diffuse(
+            ranks, *self._arguments, wave, indices
+        )
+
+
+def _laid_out(near: Neighbours, looks: Looks, strength: float) -> _Lists:
+    centers = near.space.centers
+    gaps = np.maximum(np.resize(near.gaps, len(near.ids)), near.reach / 2)
+    share, dense_gap = _PERCEPTUAL_DROPPING if len(looks.colors) else _DROPPING
+    dropped = share * np.minimum(dense_gap / gaps, 1) ** 3
+    most_dropped = (_MAX_DROPPED * near.space.levels).astype(np.float32)
+    if near.is_fitted:
+        dropped, most_dropped[:] = np.maximum(dropped, _FITTED_DROPPING), np.inf
+    limits = np.column_stack([dropped, near.reach**2]).astype(np.float32)
+    limits[: near.n_entries] = 0
+    arrays = map(
+        frozen, (centers, near.ids, centers[near.ids[:, 0]], limits, most_dropped)
+    )
+    return _Lists._make([*arrays, np.float32(strength)])
+
+
+@kernel
+def _diffuse(
+    ranks: np.ndarray,
+    shades: Shades,
+    looks: Looks,
+    lists: _Lists,
+    everything: Everything,
+    axes: tuple[int, ...],
+    wave: _Wave,
+    indices: np.ndarray,
+) -> None:
+    """Dither a strip, whose pixels are given as ranks among the `shades`."""
+    height, width = ranks.shape
+    steps = wave.steps
+    for top in range(0, height, BAND):
+        for place in range(len(steps)):
+            poke(steps, place, 0)
+        for step in range(-_LAG, width + _LAG * (BAND - 1)):
+            now = step % _KEPT_STEPS * _STEP
+            first_row = max(0, (step - width) // _LAG + 1)
+            stop_row = min(step // _LAG + 1, BAND, height - top)
+            front = now, first_row, stop_row, top * width + step, width - _LAG
+
+            _gather(ranks, front, shades, looks, lists, axes, wave)
+            inside = (1 << max(stop_row, first_row)) - (1 << first_row)
+            far_rows = _receive(step, lists, axes, wave) & inside
+            _fetch_above(now, step + _LAG, width, axes, wave)
+            _want(front, looks, axes, wave)
+            _choose(front, lists.ids, looks, axes, wave)
+            while far_rows:
+                _choose_of_all(
+                    now, trailing_zeros(far_rows), lists, everything, axes, wave
+                )
+                far_rows &= far_rows - 1
+            _show(front, lists.centers, axes, wave, indices)
+            if stop_row == BAND:
+                _keep_last_row(now, step - _LAG * (BAND - 1), axes, wave)
+
+
+@subroutine
+def _fetch_above(
+    now: int, column: int, width: int, axes: tuple[int, ...], wave: _Wave
+) -> None:
+    """Start each plane with its value from the row above the band."""
+    for part in range(2):
+        for axis in range(len(axes)):
+            plane = part * QUAD + axis
+            above = peek(wave.last_row, min(column, width - 1) * 2 * QUAD + plane)
+            poke(wave.steps, now + plane * _PLANE, above if column < width else 0)
+
+
+@subroutine
+def _keep_last_row(now: int, column: int, axes: tuple[int, ...], wave: _Wave) -> None:
+    for part in range(2):
+        for axis in range(len(axes)):
+            plane = part * QUAD + axis
+            value = peek(wave.steps, now + plane * _PLANE + BAND)
+            poke(wave.last_row, column * 2 * QUAD + plane, value)
+
+
+@subroutine
+def _gather(
+    ranks: np.ndarray,
+    front: _Front,
+    shades: Shades,
+    looks: Looks,
+    lists: _Lists,
+    axes: tuple[int, ...],
+    wave: _Wave,
+) -> None:
+    """Fetch each pixel's colour, and its list's limits and first entry."""
+    now, first_row, stop_row, corner, down = front
+    for row in range(first_row, stop_row):
+        pixel = corner + row * down
+        coming = peek(ranks, min(pixel + _LOOKAHEAD, ranks.size - 1))
+        prefetch(shades.positions, coming * QUAD)
+        prefetch(shades.lists, coming)
+        rank = peek(ranks, pixel)
+        own = peek(shades.lists, rank)
+        if len(looks.colors):
+            prefetch(looks.colors, coming * QUAD)
+            store(wave.wanted, row * QUAD, load_quad(looks.colors, rank * QUAD))
+        for axis in range(len(axes)):
+            poke(
+                wave.steps,
+                now + axis * _PLANE + 1 + row,
+                peek(shades.positions, rank * QUAD + axis),
+            )
+            entry = peek(lists.anchors, own * QUAD + axis)
+            poke(wave.limits, (2 + axis) * BAND + row, entry)
+        for limit in range(2):
+            poke(wave.limits, limit * BAND + row, peek(lists.limits, 2 * own + limit))
+        poke(wave.owns, row, own)
+
+
+@subroutine
+def _receive(step: int, lists: _Lists, axes: tuple[int, ...], wave: _Wave) -> int:
+    """Write, in the planes of errors, the error that each pixel takes, cut to its reach.
+
+    Returns a bit for each row that may need more.
+    """
+    steps, now = wave.steps, step % _KEPT_STEPS * _STEP + 1
+    behind = (step - 1) % _KEPT_STEPS * _STEP + 1
+    above = (step - 2) % _KEPT_STEPS * _STEP
+    dropped, reach = load_group(wave.limits, 0), load_group(wave.limits, BAND)
+    size = own_size = step_size = drop_size = filled(reach, 0)
+    for axis in range(len(axes)):
+        color = load_group(steps, now + axis * _PLANE)
+        miss = color - load_group(wave.limits, (2 + axis) * BAND)
+        jump = color - load_group(steps, behind + axis * _PLANE)
+        own_size, step_size = own_size + miss * miss, step_size + jump * jump
+        drop = color - load_group(steps, above + axis * _PLANE)
+        drop_size = drop_size + drop * drop
+    is_flat = select(drop_size < _EDGE_STEP**2, step_size, np.inf) < _FLAT_STEP**2
+    for axis in range(len(axes)):
+        plane = _ERRORS + axis * _PLANE
+        error = (
+            load_group(steps, above + plane) * SHARES[2]
+            + load_group(steps, behind - 1 + plane) * SHARES[1]
+            + load_group(steps, behind + plane) * SHARES[0]
+        )
+        most = select(is_flat, peek(lists.most_dropped, axis), filled(error, np.inf))
+        error = (
+            error - maximum(minimum(error * dropped, most), most * -1)
+        ) * lists.strength
+        store(wave.uncut, axis * BAND, error)
+        size = size + error * error
+    scale = minimum(square_root(reach / maximum(size, 1e-30)), 1)
+    for axis in range(len(axes)):
+        store(
+            steps,
+            now + _ERRORS + axis * _PLANE,
+            load_group(wave.uncut, axis * BAND) * scale,
+        )
+    return (
+        bits(size > reach)
+        & bits(reach > 0)
+        & (bits(is_flat) | bits(own_size > reach * _FAR_REACHES**2))
+    )
+
+
+@subroutine
+def _want(front: _Front, looks: Looks, axes: tuple[int, ...], wave: _Wave) -> None:
+    """Add each pixel's error to its colour, and to its place in any perceptual space."""
+    now, first_row, stop_row, _, _ = front
+    for row in range(first_row, stop_row if len(looks.colors) else 0):
+        wanted, own = load_quad(wave.wanted, row * QUAD), peek(wave.owns, row)
+        for axis in range(len(axes)):
+            error = peek(wave.steps, now + _ERRORS + axis * _PLANE + 1 + row)
+            wanted = (
+                wanted + load_quad(looks.slopes, (own * QUAD + axis) * QUAD) * error
+            )
+        store(wave.wanted, row * QUAD, wanted)
+    for axis in range(len(axes)):
+        place = now + 1 + axis * _PLANE
+        store(
+            wave.steps,
+            place + _ERRORS,
+            load_group(wave.steps, place) + load_group(wave.steps, place + _ERRORS),
+        )
+
+
+@subroutine
+def _choose(
+    front: _Front, ids: np.ndarray, looks: Looks, axes: tuple[int, ...], wave: _Wave
+) -> None:
+    """Find, in each pixel's list, the entry nearest to what it wants."""
+    now, first_row, stop_row, _, _ = front
+    for row in range(first_row, stop_row):
+        own = peek(wave.owns, row)
+        distance = filled(load_list(looks.table, 0), 0)
+        for axis in range(len(axes)):
+            wanted = (
+                peek(wave.wanted, row * QUAD + axis)
+                if len(looks.colors)
+                else peek(wave.steps, now + _ERRORS + axis * _PLANE + 1 + row)
+            )
+            offset = load_list(looks.table, (own * QUAD + axis) * LIST_LENGTH) - wanted
+            distance = distance + offset * offset if axis else offset * offset
+        poke(wave.entries, row, peek(ids, own * LIST_LENGTH + lowest_lane(distance)))
+
+
+@subroutine
+def _choose_of_all(
+    now: int,
+    row: int,
+    lists: _Lists,
+    everything: Everything,
+    axes: tuple[int, ...],
+    wave: _Wave,
+) -> None:
+    """Choose again among all entries, with the whole error unless it is futile."""
+    own, color = peek(wave.owns, row), _of_row(wave.steps, now + 1 + row, _PLANE, axes)
+    error = _of_row(wave.uncut, row, BAND, axes)
+    miss = color - _of_row(wave.limits, 2 * BAND + row, BAND, axes)
+    size, reach = np.sqrt(total(error * error)), peek(wave.limits, BAND + row)
+    if has_entry_ahead(color, error, own, everything, axes):
+        cap = _MAX_ERROR
+    elif total(miss * miss) > reach * _FAR_REACHES**2:
+        cap = np.sqrt(total(miss * miss)) * _MISSES_IN_REACH
+    else:
+        return
+    wanted = color + error * min(cap / size, 1)
+    poke(wave.entries, row, nearest_of_all(wanted, own, everything, axes))
+    for axis in range(len(axes)):
+        poke(wave.steps, now + _ERRORS + axis * _PLANE + 1 + row, lane(wanted, axis))
+
+
+@subroutine
+def _of_row(planes: np.ndarray, start: int, stride: int, axes: tuple[int, ...]) -> Any:
+    """Return one row's values, from a plane for each axis, as a vector."""
+    values = filled(load_quad(planes, 0), 0)
+    for axis in range(len(axes)):
+        values = with_lane(values, axis, peek(planes, start + axis * stride))
+    return values
+
+
+@subroutine
+def _show(
+    front: _Front,
+    centers: np.ndarray,
+    axes: tuple[int, ...],
+    wave: _Wave,
+    indices: np.ndarray,
+) -> None:
+    """Write the chosen entries, and leave in the planes of errors what they miss."""
+    now, first_row, stop_row, corner, down = front
+    steps, errors = wave.steps, now + _ERRORS + 1
+    for row in range(first_row, stop_row):
+        entry = peek(wave.entries, row)
+        poke(indices, corner + row * down, entry)
+        for axis in range(len(axes)):
+            place = errors + axis * _PLANE + row
+            poke(steps, place, peek(steps, place) - peek(centers, entry * QUAD + axis))
+    # Rows that are outside the image pass nothing on.
+    for row in range(BAND if stop_row - first_row < BAND else 0):
+        if not first_row <= row < stop_row:
+            for axis in range(len(axes)):
+                poke(steps, errors + axis * _PLANE + row, 0)

@@ -1,0 +1,115 @@
+"""What a dither chooses among first: the entries closest to each colour's own entry.
+
+This is sort-means' sorted list of neighbouring centres, cut to one vector.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._color.color_points import ColorsByOpacity, Match
+from .._color.mixes import closest_entries
+from .._pixels.options import Options
+from .._pixels.scale import Scale
+from .._runtime.kernels import frozen, kernel
+from .._runtime.simd import LIST_LENGTH, QUAD, load_quad, peek, store
+from .._runtime.threads import count_threads
+from .dither_space import TOLERANCE, DitherSpace
+
+# A colour is calm, and simply takes its entry, within `TOLERANCE` of it in every channel;
+# but in a dense palette only within this share of the way to the next, or ramps would band.
+_CALM_SHARE = 1 / 8
+_REACH_NEIGHBOUR = 6
+
+
+class Shades(NamedTuple):
+    """Distinct colours in a `DitherSpace`, and the list of each."""
+
+    positions: np.ndarray
+    lists: np.ndarray
+
+
+class Neighbours:
+    """A palette's lists, in runs of one for each entry.
+
+    The first run, for calm colours, lists each entry alone. Each of `sets` then has a run.
+
+    Attributes
+    ----------
+    sets : list of ndarray
+        The entries that a colour may take: all of them, then any that opaque ones keep to.
+    ids : ndarray of shape (n_lists, LIST_LENGTH)
+        Each list's entries, nearest first; a short list repeats its last.
+    reach : ndarray of shape (n_lists,)
+        How far each list's nearer entries lie, which tells how dense the palette is there.
+    usual_reach : float
+    is_fitted : bool
+        Whether the palette was freely fitted to the colours.
+    gaps : ndarray of shape (n_entries,)
+        Each entry's distance from the next, in the channel where that is largest.
+    """
+
+    def __init__(
+        self, palette: np.ndarray, scale: Scale, options: Options, is_fitted: bool
+    ) -> None:
+        # A perceptual space says how to bring colours into a small gamut. Among many entries
+        # it would only make a mix careless of hue.
+        weighs = options.dither == "floyd-steinberg" or len(palette) <= LIST_LENGTH
+        space_name = options.color_space if weighs else "srgb"
+        self.palette, self.is_fitted = palette, is_fitted
+        self.space, self.n_entries = (
+            DitherSpace(
+                palette,
+                scale,
+                space_name,
+                options.dither_linear,
+                count_threads(options.n_jobs),
+            ),
+            len(palette),
+        )
+        every, opaque = (
+            np.arange(len(palette), dtype=np.int32),
+            scale.is_opaque(palette),
+        )
+        self.sets = (
+            [every, every[opaque]] if opaque.any() and not opaque.all() else [every]
+        )
+        closest = [
+            closest_entries(self.space.centers, allowed) for allowed in self.sets
+        ]
+        self.ids = np.concatenate([every[:, None].repeat(LIST_LENGTH, 1), *closest])
+        stored = self.space.stored
+        gaps = np.abs(stored.T.take(closest[0], axis=1) - stored.T[..., None]).max(
+            axis=0
+        )
+        self.gaps = np.where(gaps > 0, gaps, np.inf).min(axis=1)
+        farther = self.space.centers[self.ids[:, _REACH_NEIGHBOUR]]
+        self.reach = np.sqrt(
+            ((farther - self.space.centers[self.ids[:, 0]]) ** 2).sum(axis=1)
+        )
+        self.usual_reach = np.sort(self.reach[-len(palette) :])[len(palette) // 2]
+
+    def lists_of(self, match: Match) -> np.ndarray:
+        """Return the list of each matched colour."""
+        radii = np.minimum(_CALM_SHARE * self.gaps, TOLERANCE)
+        runs = (~self.space.are_calm(match.placed.colors, match.labels, radii)).view(
+            np.uint8
+        )
+        if len(self.sets) > 1 and isinstance(match.placed, ColorsByOpacity):
+            runs = runs << match.placed.is_opaque
+        return match.labels + runs * np.int32(self.n_entries)
+
+    def shades(self, colors: np.ndarray, lists: np.ndarray) -> Shades:
+        """Place colours whose lists are known; a calm one goes on its entry, and has no error."""
+        positions = self.space.place(colors)
+        _settle_calm(lists, frozen(self.space.centers), positions)
+        return Shades(positions, lists)
+
+
+@kernel
+def _settle_calm(lists: np.ndarray, centers: np.ndarray, positions: np.ndarray) -> None:
+    for color in range(len(lists)):
+        if peek(lists, color) < len(centers):
+            store(
+                positions, color * QUAD, load_quad(centers, peek(lists, color) * QUAD)
+            )

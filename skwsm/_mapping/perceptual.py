@@ -1,0 +1,97 @@
+"""How a perceptual space picks a diffused pixel's entry, although error is carried linearly.
+
+A pixel wants its own place in that space, plus its error times the space's slopes there.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._color.color_points import PlacedColors
+from .._color.spaces import Space
+from .._pixels.channels import with_channels
+from .._runtime.kernels import frozen
+from .._runtime.simd import QUAD
+from .dither_space import WHITE
+from .neighbours import Neighbours
+
+_N_FITTED = 8  # entries of a list that its slopes are fitted to
+# Grain in lightness shows more than grain in hue, so hue counts less in the choice.
+_HUE_WEIGHT = 0.6
+# Where lists mostly reach farther, slopes are too rough to keep a given palette's tones.
+_MAX_REACH = 130
+_STIFFNESS = (
+    0.08  # how firmly slopes keep to the usual ones where those entries say little
+)
+
+
+class Looks(NamedTuple):
+    """Colours and lists in a perceptual space; with no colours, the `DitherSpace` picks."""
+
+    colors: np.ndarray
+    slopes: np.ndarray  # by list, and by axis of the error
+    table: np.ndarray  # by list and axis: its entries' positions
+
+
+def looks_of(placed: PlacedColors, near: Neighbours) -> Looks:
+    """Return what diffusion needs to choose entries in the colours' own space."""
+    entries, colors = near.space.centers, np.empty((0, QUAD), np.float32)
+    slopes = np.empty((0, QUAD, QUAD), np.float32)
+    if placed.space.is_perceptual and (
+        near.is_fitted or near.usual_reach <= _MAX_REACH
+    ):
+        colors, entries = in_looks(placed, near)
+        slopes = _slopes(
+            near.space.centers,
+            entries,
+            near.ids[near.n_entries :, :_N_FITTED],
+            _axis_weights(_HUE_WEIGHT),
+        )
+        slopes = np.concatenate([slopes[: near.n_entries], slopes])
+    table = entries.take(near.ids, axis=0).transpose(0, 2, 1)
+    return Looks(frozen(colors), frozen(slopes), frozen(table))
+
+
+def as_vectors(
+    coordinates: np.ndarray,
+    space: Space,
+    near: Neighbours,
+    hue_weight: float = _HUE_WEIGHT,
+) -> np.ndarray:
+    """Return a space's coordinates as vectors, in levels."""
+    weights = _axis_weights(hue_weight if space.is_perceptual else 1)
+    scale = WHITE * 3**0.5 / space.black_to_white * weights
+    return near.space.padded(coordinates, scale, space.alpha)
+
+
+def in_looks(placed: PlacedColors, near: Neighbours) -> tuple[np.ndarray, np.ndarray]:
+    """Return the colours and the entries as vectors in the colours' own space."""
+    space = placed.space
+    palette = with_channels(near.palette, placed.colors.shape[1], space.scale)
+    return (
+        as_vectors(placed.coordinates, space, near),
+        as_vectors(space.coordinates(palette), space, near),
+    )
+
+
+def _axis_weights(hue_weight: float) -> np.ndarray:
+    return np.array([1, hue_weight, hue_weight, 1])
+
+
+def _slopes(
+    linear: np.ndarray, perceptual: np.ndarray, ids: np.ndarray, usual: np.ndarray
+) -> np.ndarray:
+    """Fit, for each list, the matrix that takes steps from its first entry across."""
+    steps, rises = (
+        p.take(ids, axis=0).astype(np.float64) - p[ids[:, :1]]
+        for p in (linear, perceptual)
+    )
+    across = steps.transpose(0, 2, 1)
+    spread = across @ steps
+    stiffness = (
+        _STIFFNESS * np.einsum("lii->l", spread) / QUAD + np.finfo(np.float32).tiny
+    )
+    prior = stiffness[:, None, None] * np.eye(QUAD)
+    return np.linalg.solve(spread + prior, across @ rises + prior * usual).astype(
+        np.float32
+    )

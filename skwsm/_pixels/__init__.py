@@ -1,0 +1,1 @@
+"""Options, the intake and its record, and counting colours."""
