@@ -8,24 +8,13 @@ from numpy.typing import ArrayLike
 from ._checks.warning import warn
 from ._color.html import swatches
 from ._color_histogram import ColorHistogram, with_reading
-from ._pipeline import dominant_colors, like_image, quantize_pixels
-from ._pixels.counting import Counts, count_data
-from ._pixels.layout import (
-    channels_last,
-    fill_gaps,
-    find_gaps,
-    is_lazy,
-    leaving_out,
-    look_up,
-    masked_indices,
-)
-from ._pixels.options import (
-    DITHER_OPTIONS,
-    Options,
-    changed_options,
-    most_entries,
-)
-from ._pixels.scale import has_alpha
+from ._pipeline import dominant_colors, quantize_picture
+from ._pixels.counting import Counts, count_colors
+from ._pixels.intake import take_in
+from ._pixels.layout import is_lazy
+from ._pixels.options import DITHER_OPTIONS, Options, changed_options, most_entries
+from ._pixels.picture import entries_like, look_up
+from ._runtime.threads import count_threads
 
 
 class IndexedImage(NamedTuple):
@@ -38,7 +27,7 @@ class IndexedImage(NamedTuple):
         counts = np.bincount(
             np.ma.compressed(self.indices), minlength=len(self.palette)
         )
-        return swatches(self.palette, counts / counts.sum())
+        return swatches(self.palette, counts / max(counts.sum(), 1))
 
 
 class Palette(NamedTuple):
@@ -51,49 +40,44 @@ class Palette(NamedTuple):
         return swatches(self.colors, self.shares)
 
 
-def _options(given: dict[str, Any], image: Any) -> Options:
+def _options(given: dict[str, Any]) -> Options:
     unknown = given.keys() - Options.__dataclass_fields__.keys()
     if unknown:
         known = ", ".join(Options.__dataclass_fields__)
         raise TypeError(f"Unknown option {min(unknown)!r}; the options are {known}.")
-    for name in "weights", "mask":
-        # xarray's axes go by name, and need not be in the image's order.
-        own = getattr(given.get(name), "dims", ())
-        order = [dim for dim in getattr(image, "dims", ()) if dim in own]
-        if own and len(order) == len(own):
-            given = given | {name: given[name].transpose(*order)}
     return Options(**given)
 
 
-def _doubt_alpha(pixels: Any, palette: np.ndarray, options: Options) -> None:
-    """Warn of an image that came out wholly clear, although it has colours."""
-    if (
-        options.alpha is None
-        and has_alpha(pixels)
-        and not palette.any()
-        and pixels.any()
-    ):
-        warn(
-            f"The last of {pixels.shape[-1]} channels is read as alpha, and is zero throughout; "
-            "pass alpha=False if it is a plain band, or alpha=True to confirm."
-        )
-
-
-def _index(pixels: Any, n_colors: int, options: Options) -> tuple[Any, np.ndarray]:
+def _index(
+    image: Any, n_colors: int, channel_axis: int | None, options: Options
+) -> tuple[Any, np.ndarray, Any]:
+    """Return the indices, the entries, and the image with its channels last."""
     n_colors = most_entries(n_colors, options)
-    if is_lazy(pixels):
-        from ._blocks.arrays import quantize_blocks  # Dask is optional
+    if is_lazy(image):
+        from ._blocks.arrays import LazyPicture  # Dask is optional
 
-        indices, palette = quantize_blocks(pixels, n_colors, options)
-    else:
-        gaps = find_gaps(pixels, options)
-        if gaps is not None and options.palette is None and not gaps.all():
-            options = leaving_out(gaps, options)
-        pixels = fill_gaps(pixels, gaps)
-        indices, palette = quantize_pixels(pixels, n_colors, options)
-        indices = masked_indices(indices, gaps)
-    _doubt_alpha(pixels, palette, options)
-    return indices, palette
+        lazy = LazyPicture(image, channel_axis, options)
+        return *lazy.quantize(n_colors), lazy.source
+    picture = take_in(image, channel_axis, options)
+    indices, palette = quantize_picture(picture, n_colors, options)
+    return (
+        picture.with_gaps(indices),
+        entries_like(picture.source, palette),
+        picture.source,
+    )
+
+
+def _count(
+    image: Any, channel_axis: int | None, options: Options
+) -> tuple[Counts, Any]:
+    """Return the counts, and the image with its channels last."""
+    if is_lazy(image):
+        from ._blocks.arrays import LazyPicture
+
+        lazy = LazyPicture(image, channel_axis, options)
+        return lazy.count(), lazy.source
+    picture = take_in(image, channel_axis, options)
+    return count_colors(picture, count_threads(options.n_jobs)), picture.source
 
 
 def _in_callers_shape(palette: np.ndarray, channel_axis: int | None) -> np.ndarray:
@@ -137,8 +121,9 @@ def quantize(
     channel_bits : int or sequence of int, optional
         Fit entries that have this many bits in each channel, such as ``(5, 6, 5)``.
     palette : sequence of hex strings or tuples, optional
-        Map to these colours, kept whole and in order. Tuples use the image's scale.
-        A clear entry follows them if the image needs one.
+        Map to these colours, kept whole and in order. Tuples use the image's scale, and
+        are rounded to its dtype. A `Palette` will do. A clear entry follows them if the
+        image needs one.
     fixed_colors : sequence of hex strings or tuples, optional
         The palette's first entries, counted in `n_colors`.
     weights, mask : array_like, optional
@@ -167,8 +152,7 @@ def quantize(
     >>> len(np.unique(poster.reshape(-1, 3), axis=0))
     16
     """
-    pixels = channels_last(image, channel_axis, lazy=True)
-    indices, palette = _index(pixels, n_colors, _options(options, image))
+    indices, palette, pixels = _index(image, n_colors, channel_axis, _options(options))
     if palette.shape[1] != pixels.shape[-1]:
         raise ValueError(
             "palette, fixed_colors, channel_bits or background has colour or alpha that this "
@@ -216,8 +200,7 @@ def quantize_indexed(
     >>> palette[indices].shape
     (512, 512, 3)
     """
-    pixels = channels_last(image, channel_axis, lazy=True)
-    indices, palette = _index(pixels, n_colors, _options(options, image))
+    indices, palette, _ = _index(image, n_colors, channel_axis, _options(options))
     return IndexedImage(indices, _in_callers_shape(palette, channel_axis))
 
 
@@ -253,7 +236,7 @@ def extract_palette(
     """
     if isinstance(image, ColorHistogram):
         options = with_reading(image, options)
-    settings = _options(options, image)
+    settings = _options(options)
     refused: dict[str, str] = {}
     if settings.palette is not None:
         refused = dict.fromkeys(DITHER_OPTIONS, "a given palette is not fitted")
@@ -263,17 +246,20 @@ def extract_palette(
         refused |= dict.fromkeys(("weights", "mask"), "pass it to ColorHistogram.add")
     for name in refused.keys() & changed_options(settings).keys():
         raise ValueError(f"{name} does not apply here: {refused[name]}.")
+    n_colors = most_entries(n_colors, settings)
     if isinstance(image, ColorHistogram):
         if not len(image):
             raise ValueError("The histogram is empty; add an image first.")
-        pixels, counts = image.colors, Counts(image.colors, image.counts)
-    elif is_lazy(pixels := channels_last(image, channel_axis, lazy=True)):
-        from ._blocks.arrays import count_blocks
-
-        counts = count_blocks(pixels, settings)
+        picture = take_in(image.colors[None], 2, settings)
+        counts, source = (
+            Counts(picture.rows, image.counts, picture.scale),
+            picture.source,
+        )
     else:
-        counts = count_data(pixels, settings)
-    colors, shares = dominant_colors(counts, most_entries(n_colors, settings), settings)
-    _doubt_alpha(pixels, colors, settings)
-    colors = like_image(colors, pixels, settings)
-    return Palette(_in_callers_shape(colors, channel_axis), shares)
+        counts, source = _count(image, channel_axis, settings)
+    palette, shares = dominant_colors(counts, n_colors, settings)
+    colors = _in_callers_shape(entries_like(source, palette), channel_axis)
+    if not len(counts.rows):
+        warn("Every pixel is masked, so the palette is empty.")
+        return Palette(colors[:0], shares[:0])
+    return Palette(colors, shares)

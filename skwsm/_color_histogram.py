@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._pixels.counting import NO_COUNTS, Counts, add_counts, count_data
-from ._pixels.layout import channels_last
+from ._pixels.counting import Counts, add_counts, count_colors
+from ._pixels.intake import scale_of, take_in
 from ._pixels.options import Options, changed_options
 from ._runtime.kernels import frozen
+from ._runtime.threads import count_threads
 
 
 class ColorHistogram:
@@ -41,7 +41,7 @@ class ColorHistogram:
         self, *, alpha: bool | None = None, data_range: float | None = None
     ) -> None:
         # Plain arrays only, since these are what a pickle stores.
-        self._colors, self._counts = NO_COUNTS
+        self._colors, self._counts = np.empty((0, 3), np.uint8), np.empty(0)
         self._reading = changed_options(Options(alpha=alpha, data_range=data_range))
 
     @property
@@ -87,24 +87,35 @@ class ColorHistogram:
             This histogram.
         """
         reading = with_reading(self, {"alpha": alpha, "data_range": data_range})
-        options = Options(weights=weights, mask=mask, **reading)
-        pixels = channels_last(image, channel_axis)
-        if pixels.dtype == np.uint8 and options.data_range is None:
-            options = replace(options, alpha=False)  # so that hidden colours stay apart
-        colors, counts = count_data(pixels, options)
+        # As plain bands, since only `extract_palette` may know whether the last is alpha.
+        options = Options(
+            weights=weights,
+            mask=mask,
+            alpha=False,
+            data_range=reading.get("data_range"),
+        )
+        colors, counts, _ = count_colors(
+            take_in(image, channel_axis, options), count_threads()
+        )
         if colors.dtype.char in "?e":  # so that they add to float32 images
             colors = colors.astype(np.float32)
-        return self._include(Counts(colors[counts > 0], counts[counts > 0]), reading)
+        return self._include(colors[counts > 0], counts[counts > 0], reading)
 
     def __add__(self, other: "ColorHistogram") -> "ColorHistogram":
         if not isinstance(other, ColorHistogram):
             return NotImplemented
-        more = Counts(other._colors, other._counts)
-        return copy(self)._include(more, with_reading(self, other._reading))
+        reading = with_reading(self, other._reading)
+        return copy(self)._include(other._colors, other._counts, reading)
 
-    def _include(self, more: Counts, reading: dict[str, Any]) -> "ColorHistogram":
-        parts = Counts(self._colors, self._counts), more
-        self._colors, self._counts = add_counts(parts, Options(**reading))
+    def _include(
+        self, colors: np.ndarray, counts: np.ndarray, reading: dict[str, Any]
+    ) -> "ColorHistogram":
+        parts = [
+            Counts(rows, weights, scale_of(rows, Options(**reading)))
+            for rows, weights in ((self._colors, self._counts), (colors, counts))
+            if len(rows)
+        ]
+        self._colors, self._counts, _ = add_counts(parts)
         self._reading = reading
         return self
 

@@ -21,7 +21,13 @@ from sklearn.utils import check_array, check_random_state, check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._checks.arguments import check_integer
-from ._checks.rows import ROW_DTYPES, check_stopping, check_weights, estimator_threads
+from ._checks.rows import (
+    ROW_DTYPES,
+    check_stopping,
+    check_weights,
+    estimator_threads,
+    without_hidden_values,
+)
 from ._kmeans.nearest import nearest
 from ._kmeans.points import Points
 from ._seeding.restarts import RANDOM_STARTS, cluster_rows, named_start
@@ -59,7 +65,7 @@ def _inherited(method: _Method) -> _Method:
 
 
 class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
-    """Everything but `transform`, which is where the two estimators differ."""
+    """AllEntries but `transform`, which is where the two estimators differ."""
 
     # For older pickles, which lack these.
     n_jobs: int | None = None
@@ -122,7 +128,9 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
         stopping = check_stopping(self.max_iter, self.tol)
         n_runs = self._count_runs()
         check_scalar(self.verbose, "verbose", (Integral, np.bool_), min_val=0)
-        rows = validate_data(self, X, dtype=ROW_DTYPES, order="C")
+        rows = validate_data(
+            self, without_hidden_values(X), dtype=ROW_DTYPES, order="C"
+        )
         if len(rows) < k:
             raise ValueError(
                 f"n_samples={len(rows)} should be >= n_clusters={k}; "
@@ -226,7 +234,9 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
 
     def _new_rows(self, X: ArrayLike) -> np.ndarray:
         check_is_fitted(self)
-        return validate_data(self, X, dtype=ROW_DTYPES, order="C", reset=False)
+        return validate_data(
+            self, without_hidden_values(X), dtype=ROW_DTYPES, order="C", reset=False
+        )
 
     def _count_runs(self) -> int:
         """Check `init` and `n_init`, and return the number of starts to try."""

@@ -17,16 +17,20 @@ from sklearn.utils.validation import check_is_fitted
 from ._checks.rows import check_weights, estimator_threads
 from ._checks.warning import warn
 from ._files.conversions import PALETTES_ARE_SRGB, each_in_srgb
-from ._files.reading.images import current_frames
-from ._mapping.mapper import Mapper
-from ._pipeline import fit_mapper
-from ._pixels.counting import Counts, add_counts, count_data
-from ._pixels.layout import as_array, channels_last
+from ._files.quantizing import picture_of
+from ._files.reading.images import current_frames, shared_range
+from ._pipeline import fit_mapper, mapper_to
+from ._pixels.counting import Counts, add_counts, count_colors
+from ._pixels.given import flattened
+from ._pixels.intake import take_in
+from ._pixels.layout import as_array
 from ._pixels.options import ColorList, Options, most_entries
-from ._pixels.scale import scale_of
+from ._pixels.picture import Picture
+from ._pixels.scale import ScaledPalette
 
 _CURE = "pass a list or a stack of images, such as [image]"
 _OTHER_SCALE = 4  # times white
+_UNSCALED_MODES = ("F", "I")  # of Pillow's, in which white may be any value
 
 
 class PaletteFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -59,6 +63,9 @@ class PaletteFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
     >>> features.transform(images).tolist()
     [[0.75, 0.25], [0.5, 0.5]]
     """
+
+    # Black and white in Pillow images of those modes, if any were fitted.
+    _unscaled_range: tuple[float, ...] = ()
 
     def __init__(
         self,
@@ -103,7 +110,8 @@ class PaletteFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
         Parameters
         ----------
         X : iterable of array-like or PIL.Image.Image
-            Images of any sizes and one dtype; Pillow images count as 8-bit sRGB.
+            Images of any sizes and one dtype; Pillow images count as 8-bit sRGB;
+            those of mode "F" or "I" share one scale, and an iterator is held from the first.
         y : ignored
             Accepted so that pipelines can pass it.
         sample_weight : array-like of shape (n_images,), optional
@@ -116,11 +124,15 @@ class PaletteFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
         """
         options = self._options()
         n_colors = most_entries(self.n_colors, options)
-        parts = self._counts(X, options)
+        images = _Images(X, self.channel_axis, options, ())
+        parts = iter(images)
         if sample_weight is not None:
             parts = _weighted(parts, sample_weight)
-        counts = add_counts(parts, options, is_bounded=True)
-        self.palette_ = fit_mapper(counts, n_colors, options).palette
+        counts = add_counts(parts, is_bounded=True)
+        if not len(counts.rows):
+            raise ValueError("No pixel counts, as every image is wholly masked.")
+        self.palette_ = fit_mapper(counts, n_colors, options).palette.colors
+        self._unscaled_range = images.unscaled_range
         return self
 
     def transform(self, X: Iterable[Any]) -> np.ndarray:
@@ -138,10 +150,8 @@ class PaletteFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
         """
         check_is_fitted(self)
         options = self._options()
-        mapper = Mapper(self.palette_, options)
-        return np.array(
-            [_shares(counts, mapper, options) for counts in self._counts(X, options)]
-        )
+        images = _Images(X, self.channel_axis, options, self._unscaled_range)
+        return np.array([_shares(counts, self.palette_, options) for counts in images])
 
     def fit_transform(
         self, X: Iterable[Any], y: Any = None, sample_weight: ArrayLike | None = None
@@ -167,30 +177,64 @@ class PaletteFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
         )
         return replace(options, n_jobs=estimator_threads(self.n_jobs))
 
-    def _counts(self, X: Any, options: Options) -> Iterator[Counts]:
-        _check_images(X, self.channel_axis)
+
+class _Images:
+    """The counts of each image in `X`."""
+
+    def __init__(
+        self,
+        X: Any,
+        channel_axis: int | None,
+        options: Options,
+        unscaled_range: tuple[float, ...],
+    ) -> None:
+        _check_images(X, channel_axis)
+        self._images, self._channel_axis, self._options = iter(X), channel_axis, options
+        self.unscaled_range = unscaled_range
+
+    def __iter__(self) -> Iterator[Counts]:
         is_empty = True
-        for image in X:
+        while (image := next(self._images, self)) is not self:
             is_empty = False
-            yield count_data(self._pixels(image), options)
+            yield count_colors(self._picture(image), self._options.n_jobs or 1)
         if is_empty:
             raise ValueError(f"X holds no images; {_CURE}.")
 
-    def _pixels(self, image: Any) -> np.ndarray:
+    def _picture(self, image: Any) -> Picture:
         if isinstance(image, Image.Image):
-            if self.data_range is not None:
-                raise ValueError(
-                    "data_range does not apply to Pillow images, which count as 8-bit; "
-                    "pass np.asarray(image)."
-                )
-            return next(each_in_srgb(current_frames([image]), PALETTES_ARE_SRGB)).pixels
+            return self._from_pillow(image)
         pixels = as_array(image)
         if pixels.ndim < 2:
             raise ValueError(
                 f"Each of X must be an image, with rows and columns, not {image!r:.40}; "
                 f"{_CURE}. For rows of pixels, use ColorQuantizer."
             )
-        return channels_last(pixels, self.channel_axis if pixels.ndim > 2 else None)
+        return take_in(
+            pixels,
+            self._channel_axis if pixels.ndim > 2 else None,
+            self._options,
+            takes_mask=False,
+        )
+
+    def _from_pillow(self, image: Image.Image) -> Picture:
+        data_range = self._options.data_range
+        if _is_unscaled(image) and not (data_range or self.unscaled_range):
+            later = list(self._images)
+            self._images = iter(later)
+            self.unscaled_range = shared_range(filter(_is_unscaled, [image, *later]))
+        frames = current_frames([image], data_range, self.unscaled_range)
+        frame = next(each_in_srgb(frames, PALETTES_ARE_SRGB))
+        if data_range is None:
+            return picture_of(frame.pixels, self._options)
+        if not frame.metadata.deep_white:
+            raise ValueError(
+                "data_range does not apply to 8-bit Pillow images; pass np.asarray(image)."
+            )
+        return picture_of(frame.pixels, replace(self._options, data_range=None))
+
+
+def _is_unscaled(image: Any) -> bool:
+    return isinstance(image, Image.Image) and image.mode in _UNSCALED_MODES
 
 
 def _check_images(X: Any, channel_axis: int | None) -> None:
@@ -211,9 +255,9 @@ def _weighted(parts: Iterator[Counts], sample_weight: Any) -> Iterator[Counts]:
         return
     weights, n_images = check_weights(sample_weight, None, len(sample_weight)), 0
     assert weights is not None
-    for n_images, (colors, counts) in enumerate(parts, 1):
+    for n_images, counts in enumerate(parts, 1):
         if n_images <= len(weights) and weights[n_images - 1]:
-            yield Counts(colors, counts * weights[n_images - 1])
+            yield counts._replace(weights=counts.weights * weights[n_images - 1])
     if n_images != len(weights):
         raise ValueError(
             f"sample_weight has {len(weights)} weights, and X {n_images} images; "
@@ -221,8 +265,8 @@ def _weighted(parts: Iterator[Counts], sample_weight: Any) -> Iterator[Counts]:
         )
 
 
-def _shares(counts: Counts, mapper: Mapper, options: Options) -> np.ndarray:
-    (colors, weights), palette = counts, mapper.palette
+def _shares(counts: Counts, palette: np.ndarray, options: Options) -> np.ndarray:
+    colors, weights, scale = flattened(counts, options.background)
     if not weights.any():
         raise ValueError(
             "An image is wholly masked, so it has no shares; leave it out."
@@ -234,7 +278,6 @@ def _shares(counts: Counts, mapper: Mapper, options: Options) -> np.ndarray:
             f"The palette was fitted to {palette.dtype} images, not {colors.dtype}; "
             "convert the images to one dtype."
         )
-    scale = scale_of(palette, options)
     if scale.is_opaque(palette).all() and not scale.is_opaque(colors).all():
         warn(
             "See-through pixels count as opaque entries, as the fitted images had none; "
@@ -245,5 +288,6 @@ def _shares(counts: Counts, mapper: Mapper, options: Options) -> np.ndarray:
             f"An image reaches {colors.max():g}, and the palette only {palette.max():g}; "
             "put all the images on one scale."
         )
+    mapper = mapper_to(ScaledPalette(palette, scale), options)
     labels = mapper.match(colors.astype(palette.dtype, copy=False)).labels
     return np.bincount(labels, weights, len(palette)) / weights.sum()

@@ -1,17 +1,70 @@
-"""The ways from pixels to a palette and indices, which every image front calls."""
+"""Count, fit, map: the ways from a picture to a palette and indices, for every front.
+
+Options are taken apart here, and each room below gets only the settings that it uses.
+"""
+
+from typing import Any
 
 import numpy as np
 
-from ._color.color_points import entries_in_use
-from ._fitting.fit import FitCenters
-from ._fitting.palette import choose_palette
+from ._checks.arguments import check_integer
+from ._color.color_points import Match, entries_in_use
+from ._color.spaces import Metric
+from ._fitting.palette import fitted_palette, with_clear_entry
+from ._fitting.settings import FitCenters, FitSettings
 from ._histogram.histogram import Histogram
+from ._mapping.dither import Dither
 from ._mapping.mapper import Mapper
-from ._pixels.channels import with_channels
-from ._pixels.counting import Counts, survey, tabulate_colors, tabulate_pixels
-from ._pixels.options import Options
-from ._pixels.rows import pixel_rows
-from ._pixels.scale import has_alpha, scale_of
+from ._pixels.counting import Counts, count_colors, counts_in, extremes, histogram_of
+from ._pixels.given import flattened, on_scale
+from ._pixels.options import DITHER_OPTIONS, MAX_COLORS, Options, changed_options
+from ._pixels.picture import Picture
+from ._pixels.plausibility import check_plausible
+from ._pixels.scale import Scale, ScaledPalette
+from ._runtime.simd import QUAD
+from ._runtime.threads import count_threads
+
+_ROOM = 256  # entries that any front can hold, however few colours it was asked for
+_BUILT_IN_FIT_OPTIONS = ("effort", "max_num_iter", "tol", "fixed_colors", "target_psnr")
+
+
+def quantize_picture(
+    picture: Picture,
+    n_colors: int,
+    options: Options,
+    fit_centers: FitCenters | None = None,
+    for_size: bool = False,
+) -> tuple[np.ndarray, ScaledPalette]:
+    """Return a picture's indices and palette.
+
+    With `for_size`, it has two axes, and is mapped so that it compresses well.
+    """
+    if picture.is_void or not (options.palette is None or for_size):
+        mapper = fit_mapper(survey(picture, options), n_colors, options, fit_centers)
+        return remap(mapper, picture, options.background), mapper.palette
+    # The picture is mapped through the histogram, and the labels, of its own fit.
+    flat, n_threads = (
+        flattened(picture, options.background),
+        count_threads(options.n_jobs),
+    )
+    histogram = histogram_of(flat.rows, flat.weights, flat.scale, n_threads)
+    check_plausible(counts_in(histogram, flat) if flat is picture else picture, options)
+    palette, match = _palette(histogram, picture.scale, n_colors, options, fit_centers)
+    mapper = mapper_to(palette, options)
+    match = match or mapper.match(histogram.rows)
+    indices = mapper.paint(
+        histogram, match, picture.shape, left_out=picture.left_out, for_size=for_size
+    )
+    if mapper.dither and options.palette is None:
+        return _without_unused(indices, palette, len(options.fixed_colors or ()))
+    return indices, palette
+
+
+def survey(picture: Picture, options: Options) -> Counts:
+    """Return what `fit_mapper` must know of a picture, which for a given palette is little."""
+    if options.palette is not None:
+        return extremes(picture)
+    return count_colors(picture, count_threads(options.n_jobs))
 
 
 def fit_mapper(
@@ -20,78 +73,116 @@ def fit_mapper(
     options: Options,
     fit_centers: FitCenters | None = None,
 ) -> Mapper:
-    """Return a mapper to the palette that these counts, or surveys, call for.
-
-    `fit_centers(rows, weights, k)`, if given, replaces the built-in fit.
-    """
-    palette, _ = choose_palette(
-        _tabulated(counts, options), n_colors, options, fit_centers
-    )
-    return Mapper(palette, options)
+    """Return a mapper to the palette that these counts, or surveys, call for."""
+    histogram = _histogram(counts, options)
+    palette, _ = _palette(histogram, counts.scale, n_colors, options, fit_centers)
+    return mapper_to(palette, options)
 
 
 def dominant_colors(
     counts: Counts, n_colors: int, options: Options
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[ScaledPalette, np.ndarray]:
     """Return the palette for these counts and each entry's share, the largest first."""
-    histogram = _tabulated(counts, options)
-    palette, match = choose_palette(histogram, n_colors, options)
-    match = match or Mapper(palette, options).match(histogram.rows)
+    histogram = _histogram(counts, options)
+    palette, match = _palette(histogram, counts.scale, n_colors, options, None)
+    match = match or mapper_to(palette, options).match(histogram.rows)
     weights = np.bincount(match.labels, histogram.weights, len(palette))
     order = np.argsort(-weights, kind="stable")
-    return palette[order], weights[order] / weights.sum()
+    ordered = ScaledPalette(palette.colors[order], palette.scale, palette.is_fitted)
+    return ordered, weights[order] / weights.sum()
 
 
-def quantize_pixels(
-    pixels: np.ndarray,
+def mapper_to(palette: ScaledPalette, options: Options) -> Mapper:
+    """Return a mapper to a palette that is settled."""
+    metric = Metric(options.color_space, options.accents)
+    return Mapper(palette, metric, _dither(options), count_threads(options.n_jobs))
+
+
+def remap(
+    mapper: Mapper, picture: Picture, background: Any, corner: tuple[int, int] = (0, 0)
+) -> np.ndarray:
+    """Return the indices of a picture, which begins at `corner` of any larger one."""
+    return mapper(flattened(picture, background).pixels, corner, picture.left_out)
+
+
+def _dither(options: Options) -> Dither | None:
+    # `Options` cannot refuse this, as Pillow adds its dither later.
+    for name in DITHER_OPTIONS[1:] if options.dither is None else ():
+        if getattr(options, name) != getattr(Options, name):
+            raise ValueError(
+                f"{name} has no effect without dither; choose a dither too."
+            )
+    if options.dither is None or not options.dither_strength:
+        return None
+    return Dither(options.dither, float(options.dither_strength), options.dither_linear)
+
+
+def _histogram(counts: Counts, options: Options) -> Histogram:
+    if not len(counts.rows):  # a void picture: any palette will do, so take black's
+        black = np.zeros((1, counts.rows.shape[1]), counts.rows.dtype)
+        black[:, counts.scale.tones(black).shape[1] :] = counts.scale.top
+        counts = Counts(black, np.ones(1), counts.scale)
+    check_plausible(counts, options)
+    flat = flattened(counts, options.background)
+    return histogram_of(*flat, count_threads(options.n_jobs))
+
+
+def _palette(
+    histogram: Histogram,
+    scale: Scale,
     n_colors: int,
     options: Options,
-    fit_centers: FitCenters | None = None,
-    thrifty: bool = False,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return indices and palette for pixels of shape (..., rows, columns, channels).
-
-    If `thrifty`, they are one picture, and are mapped so that it compresses well.
-    """
-    if options.palette is None or thrifty:
-        # The image is mapped through the histogram, and the labels, of its own fit.
-        histogram = tabulate_pixels(pixels, options)
-        palette, match = choose_palette(histogram, n_colors, options, fit_centers)
-        mapper = Mapper(palette, options)
-        match = match or mapper.match(histogram.rows)
-        paint = mapper.paint_thriftily if thrifty else mapper.paint
-        indices = paint(histogram, match, pixels.shape[:-1])
-        if mapper.dithers and options.palette is None:
-            indices, palette = _drop_unused(indices, palette, options)
-    else:
-        mapper = fit_mapper(survey(pixels, options), n_colors, options, fit_centers)
-        indices, palette = mapper(pixels), mapper.palette
-    return indices, like_image(palette, pixels, options)
-
-
-def like_image(palette: np.ndarray, pixels: np.ndarray, options: Options) -> np.ndarray:
-    """Return a palette in the image's dtype, and with its alpha if that was flattened."""
-    if options.background is not None and has_alpha(pixels) and not has_alpha(palette):
-        palette = with_channels(
-            palette, palette.shape[1] + 1, scale_of(palette, options)
-        )
-    return palette.astype(pixels.dtype, copy=False)
-
-
-def _tabulated(counts: Counts, options: Options) -> Histogram:
-    if not counts.weights.any():
+    fit_centers: FitCenters | None,
+) -> tuple[ScaledPalette, Match | None]:
+    """Return the palette, and the match of the histogram's colours if a fit made one."""
+    n_colors, colors = (
+        check_integer("n_colors", n_colors, 1, MAX_COLORS),
+        histogram.rows,
+    )
+    for name in _BUILT_IN_FIT_OPTIONS if fit_centers else ():
+        if name in changed_options(options):
+            raise ValueError(
+                f"{name} does not apply when an estimator fits the palette; drop it."
+            )
+    if histogram.is_weighted and not histogram.weights.any():
         raise ValueError(
-            "No pixel counts: the image is empty, or weights and mask are zero."
+            "weights and mask are zero everywhere; let at least one pixel count."
         )
-    return tabulate_colors(pixel_rows(counts.colors, options), counts.weights, options)
+    for name in DITHER_OPTIONS if colors.shape[1] > QUAD else ():
+        if name in changed_options(options) and options.dither_strength:
+            raise ValueError(
+                f"{name} needs at most {QUAD} channels; leave it out for this image."
+            )
+    dither = _dither(options)
+    if options.palette is not None:
+        given, is_fitted = options.palette, False
+        if isinstance(given, ScaledPalette):
+            given, is_fitted = given.colors.tolist(), given.is_fitted
+        entries = on_scale("palette", given, colors, scale)
+        entries = with_clear_entry(entries, colors, max(n_colors, _ROOM), scale)
+        return ScaledPalette(entries, scale, is_fitted), None
+    settings = FitSettings(
+        Metric(options.color_space, options.accents),
+        count_threads(options.n_jobs),
+        options.effort,
+        options.max_num_iter,
+        options.tol,
+        dither.strength if dither and not fit_centers else 0.0,
+        options.channel_bits,
+        options.target_psnr,
+        fit_centers,
+    )
+    fixed = on_scale("fixed_colors", options.fixed_colors or (), colors, scale)
+    return fitted_palette(histogram, scale, n_colors, fixed, settings)
 
 
-def _drop_unused(
-    indices: np.ndarray, palette: np.ndarray, options: Options
-) -> tuple[np.ndarray, np.ndarray]:
+def _without_unused(
+    indices: np.ndarray, palette: ScaledPalette, n_fixed: int
+) -> tuple[np.ndarray, ScaledPalette]:
     """Remove fitted entries that dithering happened never to choose."""
     used = entries_in_use(indices.ravel(), len(palette))
-    used[: len(options.fixed_colors or ())] = True
+    used[:n_fixed] = True
     if used.all():
         return indices, palette
-    return (np.cumsum(used) - 1).astype(indices.dtype)[indices], palette[used]
+    kept = ScaledPalette(palette.colors[used], palette.scale, palette.is_fitted)
+    return (np.cumsum(used) - 1).astype(indices.dtype)[indices], kept

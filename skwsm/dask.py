@@ -5,10 +5,10 @@ from os import PathLike
 
 from . import ColorHistogram
 from ._files.conversions import PALETTES_ARE_SRGB, each_in_srgb
+from ._files.quantizing import picture_of
 from ._files.reading.limits import LimitError, Limits
 from ._files.reading.reader import opened, read_frames
 from ._pixels.counting import Counts, add_counts, count_colors
-from ._pixels.options import Options
 
 try:
     from dask import delayed
@@ -47,7 +47,7 @@ def histogram_of_files(paths: Iterable[str | PathLike[str]]) -> ColorHistogram:
     parts = [delayed(_count_file)(path) for path in paths]
     if not parts:
         raise ValueError("paths is empty; pass at least one image file.")
-    colors, weights = merge_in_tree(parts)
+    colors, weights, _ = merge_in_tree(parts)
     return ColorHistogram().add(colors[None], weights=weights[None])
 
 
@@ -55,7 +55,9 @@ def _count_file(path: str | PathLike[str]) -> Counts:
     try:
         with opened(path, Limits()) as file:
             frames = each_in_srgb(read_frames(file, Limits()), PALETTES_ARE_SRGB)
-            return add_counts(count_colors(frame.pixels, Options()) for frame in frames)
+            return add_counts(
+                count_colors(picture_of(frame.pixels)) for frame in frames
+            )
     except (OSError, LimitError) as error:
         raise OSError(
             f"Cannot read {path} ({error}); mend it or leave it out."

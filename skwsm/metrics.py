@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks.warning import warn
-from ._pixels.layout import as_array, check_channel_axis, is_masked
-from ._pixels.scale import OVERSHOOT, has_alpha
+from ._pixels.layout import aligned, as_array, channels_last
+from ._pixels.picture import is_masked
+from ._pixels.scale import OVERSHOOT, full_scale, has_alpha
 
 __all__ = ["error_image", "mse", "psnr"]
 
@@ -57,7 +58,11 @@ def mse(
     image, quantized = _as_pair(image, quantized)
     if data_range is not None and not 0 < data_range < math.inf:
         raise ValueError(f"data_range must be positive, not {data_range!r}.")
-    before, after = (_channels_last(each, channel_axis) for each in (image, quantized))
+    if image.ndim < 2:  # a lone colour is taken as a row of one pixel
+        image, quantized = image.reshape(1, -1), quantized.reshape(1, -1)
+        channel_axis = None if channel_axis is None else -1
+    before = channels_last(image, channel_axis)
+    after = channels_last(quantized, channel_axis and channel_axis % image.ndim)
     n_pixels = before.size // before.shape[-1]
     if is_masked(before) or is_masked(after):
         shown = ~(np.ma.getmaskarray(before) | np.ma.getmaskarray(after)).any(axis=-1)
@@ -114,7 +119,7 @@ def psnr(
     >>> round(psnr(black, black + 1), 2)
     43.36
     """
-    image = _as_array("image", image)
+    image, quantized = _as_array("image", image), aligned(quantized, image)
     error = mse(
         image, quantized, channel_axis=channel_axis, data_range=data_range, alpha=alpha
     )
@@ -166,6 +171,7 @@ def error_image(image: ArrayLike, quantized: ArrayLike) -> np.ndarray:
 
 
 def _as_pair(image: ArrayLike, quantized: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    quantized = aligned(quantized, image)
     image, quantized = _as_array("image", image), _as_array("quantized", quantized)
     if image.shape != quantized.shape:
         raise ValueError(
@@ -194,16 +200,6 @@ def _as_array(name: str, image: ArrayLike) -> np.ndarray:
     if array.size == 0:
         raise ValueError(f"{name} is empty; it needs at least one pixel.")
     return array
-
-
-def _channels_last(image: np.ndarray, channel_axis: int | None) -> np.ndarray:
-    if channel_axis is None:
-        return image[..., None]
-    # A lone colour is taken as a row of one pixel.
-    check_channel_axis(
-        image.shape if image.ndim > 1 else (1, *image.shape), channel_axis
-    )
-    return np.moveaxis(image, channel_axis, -1)
 
 
 def _chunks(*arrays: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
@@ -246,7 +242,7 @@ def _white(image: np.ndarray, *, cure: str) -> float:
     # Wider signed integers are what lists and arithmetic give, on any scale.
     if image.itemsize > (4 if image.dtype.kind == "u" else 2):
         raise ValueError(f"The range of an {image.dtype} image is unknown; {cure}.")
-    return float(np.iinfo(image.dtype).max)
+    return float(full_scale(image.dtype))
 
 
 def _data_range(image: np.ndarray) -> float:

@@ -19,6 +19,11 @@ except ModuleNotFoundError as error:
 
 from . import metrics
 from ._files.reading.images import to_pixels
+from ._pixels.channels import with_channels
+from ._pixels.intake import take_in
+from ._pixels.layout import aligned, as_array
+from ._pixels.options import Options
+from ._pixels.scale import OVERSHOOT, Scale
 
 __all__ = ["comparison", "distortion_curve", "palette"]
 
@@ -99,7 +104,7 @@ def comparison(
     ndarray of three matplotlib.axes.Axes
         The last shows `skwsm.metrics.error_image`, in which alpha darkens every
         channel. Its title gives `skwsm.metrics.psnr`. Pixels that are clear in both
-        pictures count as equal.
+        pictures count as equal, and masked ones are left out.
 
     Examples
     --------
@@ -111,7 +116,8 @@ def comparison(
     before, after = _as_pictures(image, quantized, channel_axis)
     if before.shape[2] in (2, 4):
         hidden = (before[..., -1:] == 0) & (after[..., -1:] == 0)
-        after = np.where(hidden, before, after)
+        after = after.copy()
+        np.copyto(after, before, where=np.asarray(hidden))
     psnr = metrics.psnr(before, after)
     error = _as_rgba(metrics.error_image(before, after))
     panels = {
@@ -173,30 +179,42 @@ def distortion_curve(
     return ax
 
 
-def _as_unit_floats(name: str, values: ArrayLike) -> np.ndarray:
-    values = np.asarray(values)
-    if values.dtype.kind in "bf":
-        white = 1
-    else:
-        white = np.iinfo(values.dtype).max if values.dtype.kind == "u" else 255
-    # float32 is ample for display, and absorbs a mean's rounding just past white.
-    scaled = np.divide(values, white, dtype=np.float32)
-    if not (scaled.size and scaled.min() >= 0 and scaled.max() <= 1):
+def _as_unit_floats(name: str, values: np.ndarray, channel_axis: int | None) -> Any:
+    """Return channels-last floats from 0 to 1, masked if there are gaps."""
+    is_signed = values.dtype.kind == "i"  # as lists of 8-bit colours are
+    white = (
+        np.iinfo(values.dtype).max
+        if values.dtype.kind == "u"
+        else 255
+        if is_signed
+        else 1
+    )
+    # float32 is ample for display.
+    unit = values.astype(np.float32) / np.float32(white)
+    picture = take_in(unit, channel_axis, Options(alpha=False), takes_mask=False)
+    if (
+        not -OVERSHOOT
+        <= picture.rows.min()
+        <= picture.rows.max()
+        <= 1 + OVERSHOOT * (white == 1)
+    ):
         raise ValueError(
             f"{name} must hold values from 0 to {white} as {values.dtype}; "
             "rescale it or change its dtype."
         )
-    return scaled
+    pixels = picture.pixels.clip(0, 1)
+    if picture.gaps is None:
+        return pixels
+    return np.ma.array(
+        pixels, mask=picture.gaps[..., None].repeat(pixels.shape[-1], -1)
+    )
 
 
 def _as_rgba(values: np.ndarray) -> np.ndarray:
-    """Expand a last axis of grey, grey and alpha, RGB or RGBA."""
-    n_channels = values.shape[-1]
-    rgba = np.ones((*values.shape[:-1], 4), values.dtype)
-    rgba[..., :3] = values[..., : 3 if n_channels >= 3 else 1]
-    if n_channels in (2, 4):
-        rgba[..., 3] = values[..., -1]
-    return rgba
+    """Expand a last axis of grey, grey and alpha, RGB or RGBA; gaps become clear."""
+    rows = np.asarray(values).reshape(-1, values.shape[-1])
+    rgba = with_channels(rows, 4, Scale(1)).reshape(*values.shape[:-1], 4)
+    return np.where(np.ma.getmaskarray(values)[..., :1], 0, rgba)
 
 
 def _palette_as_rgba(colors: ArrayLike) -> np.ndarray:
@@ -215,7 +233,7 @@ def _palette_as_rgba(colors: ArrayLike) -> np.ndarray:
         raise ValueError(
             f"colors has shape {colors.shape}; pass a row of 1 to 4 channels for each."
         )
-    return _as_rgba(_as_unit_floats("colors", colors))
+    return _as_rgba(_as_unit_floats("colors", colors, 1))
 
 
 def _as_pictures(
@@ -228,7 +246,7 @@ def _as_pictures(
             for each in (image, quantized)
         )
     before = _as_picture("image", image, channel_axis)
-    after = _as_picture("quantized", quantized, channel_axis)
+    after = _as_picture("quantized", aligned(quantized, image), channel_axis)
     # A palette image has RGB(A) entries, whatever the mode it was made from.
     n_channels = before.shape[-1]
     if after.shape[-1] == n_channels:
@@ -238,12 +256,12 @@ def _as_pictures(
 
 
 def _as_picture(name: str, image: ArrayLike, channel_axis: int | None) -> np.ndarray:
-    picture = _as_unit_floats(name, image)
-    if picture.ndim == 2:
-        return picture[..., np.newaxis]
-    if picture.ndim != 3 or channel_axis is None or picture.shape[channel_axis] > 4:
+    values = as_array(image)
+    if values.ndim == 2:
+        return _as_unit_floats(name, values, None)
+    if values.ndim != 3 or channel_axis is None or values.shape[channel_axis] > 4:
         raise ValueError(
-            f"{name} has shape {picture.shape}; pass one two-dimensional picture, "
+            f"{name} has shape {values.shape}; pass one two-dimensional picture, "
             "with 1 to 4 channels along channel_axis."
         )
-    return np.moveaxis(picture, channel_axis, -1)
+    return _as_unit_floats(name, values, channel_axis)

@@ -17,9 +17,11 @@ from harness import (
 )
 
 from skwsm import WSM, wsm
-from skwsm._color.color_points import Distinct, PlacedColors
+from skwsm._color.color_points import ColorPoints, Distinct
+from skwsm._color.spaces import Metric
 from skwsm._histogram.histogram import Histogram
 from skwsm._kmeans.sort_means import iterate
+from skwsm._pixels.scale import EIGHT_BIT
 from skwsm._seeding.taper import taper
 
 REPEATS = 3
@@ -41,9 +43,10 @@ def only(*names):
 
 
 def laid_out(histogram, n_threads):
-    data = PlacedColors(
-        Distinct(histogram.rows, histogram.weights, histogram.keys),
-        WSM(n_jobs=n_threads),
+    data = ColorPoints(
+        Distinct(histogram.rows, histogram.weights, EIGHT_BIT, histogram.keys),
+        Metric(),
+        n_threads,
     )
     assert len(data.points)  # they are made on first use
     return data

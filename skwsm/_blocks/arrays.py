@@ -1,123 +1,127 @@
-"""The image pipeline on a channels-last Dask array."""
+"""The image pipeline on a Dask array."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import dask.array as da
 import numpy as np
 from dask import delayed
 
-from .._mapping.mapper import Mapper
-from .._pipeline import fit_mapper, like_image
-from .._pixels.counting import NO_COUNTS, Counts, bounded, count_data, survey
-from .._pixels.layout import fill_gaps, find_gaps, look_up, masked_indices
+from .._pipeline import fit_mapper, remap, survey
+from .._pixels.counting import Counts, bounded, count_colors
+from .._pixels.intake import take_in
+from .._pixels.layout import channels_last, per_pixel
 from .._pixels.options import Options
+from .._pixels.picture import Picture, entries_like, look_up
 from .._pixels.scale import has_alpha
-from .._pixels.weights import check_one_a_pixel
+from .._runtime.threads import count_threads
 from .tree import merge_in_tree
 
-_Count = Callable[[np.ndarray, Options], Counts]
 
+class LazyPicture:
+    """A Dask array whose blocks each go through the intake where they live.
 
-def count_blocks(pixels: Any, options: Options, count: _Count = count_data) -> Counts:
-    """Count each block where it lives, and return the sum."""
-    pixels = _whole_pixels(pixels)
-    columns = [pixels.to_delayed().ravel()]
-    for name in "weights", "mask":
-        values = getattr(options, name)
-        if values is None:
-            columns.append([None] * pixels.npartitions)
-            continue
-        check_one_a_pixel(name, np.shape(values), pixels.shape[:-1])
-        blocks = da.asarray(values).rechunk(pixels.chunks[:-1])[..., None]
-        columns.append(blocks.to_delayed().ravel())
-    # Left whole, Dask would take the options apart in search of tasks.
-    shared = delayed(replace(options, weights=None, mask=None), traverse=False)
-    return merge_in_tree(
-        [
-            delayed(_count_block)(count, shared, *parts)
-            for parts in zip(*columns, strict=True)
-        ]
-    )
+    Attributes
+    ----------
+    source : dask.array.Array
+        The image, channels last, and each pixel whole in one block.
+    """
 
+    def __init__(self, image: Any, channel_axis: int | None, options: Options) -> None:
+        source = channels_last(image, channel_axis, lazy=True)
+        if source.dtype.kind in "iu" and source.dtype.itemsize == 8:
+            raise TypeError(
+                "The range of a 64-bit Dask array is unknown; use astype('uint8'), "
+                "or another dtype that holds its values."
+            )
+        if not source.size:
+            take_in(
+                np.empty(source.shape, source.dtype), source.ndim - 1
+            )  # which refuses it
+        self.source = source.rechunk({-1: -1})
+        names = [n for n in ("weights", "mask") if getattr(options, n) is not None]
+        self._columns = [self.source]
+        for name in names:
+            values = per_pixel(name, getattr(options, name), image, source.shape[:-1])
+            blocks = da.asarray(values).rechunk(self.source.chunks[:-1])
+            self._columns.append(blocks[..., None])
+        self._options = replace(options, weights=None, mask=None)
+        self._take_in = partial(_take_in_block, self._options, names)
 
-def quantize_blocks(
-    pixels: Any, n_colors: int, options: Options
-) -> tuple[Any, np.ndarray]:
-    """Fit now, and return lazy indices with the palette."""
-    pixels = _whole_pixels(pixels)
-    if options.dither == "floyd-steinberg" and max(pixels.numblocks[-3:-1]) > 1:
-        raise ValueError(
-            "dither='floyd-steinberg' would leave seams between blocks; "
-            "use 'ordered' or 'blue-noise', or chunks of whole frames."
+    def count(self, counter: Callable[[Picture], Counts] | None = None) -> Counts:
+        """Count each block, and return the sum."""
+        n_threads = count_threads(self._options.n_jobs)
+        counter = counter or partial(count_colors, n_threads=n_threads)
+        # Left whole, Dask would take the options apart in search of tasks.
+        job = delayed(partial(_count_block, counter, self._take_in), traverse=False)
+        columns = (column.to_delayed().ravel() for column in self._columns)
+        return merge_in_tree([job(*blocks) for blocks in zip(*columns, strict=True)])
+
+    def quantize(self, n_colors: int) -> tuple[Any, np.ndarray]:
+        """Fit now, and return lazy indices with the entries."""
+        source, options, take_in_block = self.source, self._options, self._take_in
+        if options.dither == "floyd-steinberg" and max(source.numblocks[-3:-1]) > 1:
+            raise ValueError(
+                "dither='floyd-steinberg' would leave seams between blocks; "
+                "use 'ordered' or 'blue-noise', or chunks of whole frames."
+            )
+        is_plain = source.dtype == np.uint8 and not has_alpha(source)
+        if options.palette is not None and is_plain:
+            # No pixel could bear on the palette, so none is computed.
+            samples = (np.ones((1, 1, c.shape[-1]), c.dtype) for c in self._columns)
+            counts = survey(take_in_block(*samples), options)
+        else:
+            counts = self.count(partial(survey, options=options))
+        # Dask runs blocks side by side, so each gets one thread unless more are asked for.
+        mapper = fit_mapper(counts, n_colors, options)
+        mapper = replace(mapper, n_threads=count_threads(options.n_jobs or 1))
+
+        def map_block(*blocks: np.ndarray, block_info: Any = None) -> np.ndarray:
+            if not blocks[0].size:
+                return np.empty(blocks[0].shape[:-1], mapper.dtype)
+            *_, row, column, _ = (
+                0,
+                *(start for start, _ in block_info[0]["array-location"]),
+            )
+            picture = take_in_block(*blocks)
+            return picture.with_gaps(
+                remap(mapper, picture, options.background, (row, column))
+            )
+
+        indices = da.map_blocks(
+            map_block,
+            *self._columns,
+            drop_axis=source.ndim - 1,
+            dtype=mapper.dtype,
+            meta=np.empty((0,) * (source.ndim - 1), mapper.dtype),
         )
-    if (
-        options.palette is not None
-        and pixels.dtype == np.uint8
-        and not has_alpha(pixels)
-    ):
-        # No pixel could bear on the palette, so none is computed.
-        counts = survey(np.zeros((1, pixels.shape[-1]), np.uint8), options)
-    else:
-        counts = count_blocks(
-            pixels, options, count_data if options.palette is None else _survey_data
-        )
-    if not len(counts.colors):  # nothing but gaps
-        counts = Counts(np.zeros((1, pixels.shape[-1]), pixels.dtype), np.ones(1))
-    palette = fit_mapper(counts, n_colors, options).palette
-    # Dask runs blocks side by side, so each gets one thread unless more are asked for.
-    mapper = Mapper(palette, replace(options, n_jobs=options.n_jobs or 1))
-
-    def map_block(block: np.ndarray, block_info: Any = None) -> np.ndarray:
-        if not block.size:
-            return np.empty(block.shape[:-1], mapper.dtype)
-        *_, row, column, _ = 0, *(start for start, _ in block_info[0]["array-location"])
-        gaps = find_gaps(block, None)  # counting has refused any NaN that has weight
-        return masked_indices(mapper(fill_gaps(block, gaps), (row, column)), gaps)
-
-    channel_axis = pixels.ndim - 1
-    meta = np.empty((0,) * channel_axis, mapper.dtype)
-    indices = pixels.map_blocks(
-        map_block, drop_axis=channel_axis, dtype=mapper.dtype, meta=meta
-    )
-    return indices, like_image(palette, pixels, options)
+        return indices, entries_like(source, mapper.palette)
 
 
-def look_up_blocks(indices: Any, pixels: Any, palette: np.ndarray) -> Any:
+def look_up_blocks(indices: Any, source: Any, entries: np.ndarray) -> Any:
     """Return what `look_up` does, lazily."""
-    pixels = _whole_pixels(pixels)
     return da.map_blocks(
-        lambda own, block: look_up(own[..., 0], block, palette),
+        lambda own, block: look_up(own[..., 0], block, entries),
         indices[..., None],
-        pixels,
-        chunks=pixels.chunks,
-        dtype=palette.dtype,
-        meta=np.empty((0,) * pixels.ndim, palette.dtype),
+        source,
+        chunks=source.chunks,
+        dtype=entries.dtype,
+        meta=np.empty((0,) * source.ndim, entries.dtype),
     )
 
 
-def _whole_pixels(pixels: Any) -> Any:
-    if pixels.dtype.kind in "iu" and pixels.dtype.itemsize == 8:
-        raise TypeError(
-            "The range of a 64-bit Dask array is unknown; use astype('uint8')."
-        )
-    return pixels.rechunk({-1: -1})
+def _take_in_block(
+    options: Options, names: list[str], block: np.ndarray, *columns: np.ndarray
+) -> Picture:
+    own: dict[str, Any] = {n: c[..., 0] for n, c in zip(names, columns, strict=True)}
+    return take_in(block, block.ndim - 1, replace(options, **own) if own else options)
 
 
 def _count_block(
-    count: _Count, options: Options, pixels: np.ndarray, weights: Any, mask: Any
-) -> Counts:
-    if not pixels.size:
-        return NO_COUNTS
-    weights, mask = (None if part is None else part[..., 0] for part in (weights, mask))
-    return bounded(count(pixels, replace(options, weights=weights, mask=mask)))
-
-
-def _survey_data(pixels: np.ndarray, options: Options) -> Counts:
-    gaps = find_gaps(pixels, options)
-    return (
-        NO_COUNTS
-        if gaps is not None and gaps.all()
-        else survey(fill_gaps(pixels, gaps), options)
-    )
+    counter: Callable[[Picture], Counts],
+    take_in_block: Callable[..., Picture],
+    *blocks: np.ndarray,
+) -> Counts | None:
+    return bounded(counter(take_in_block(*blocks))) if blocks[0].size else None

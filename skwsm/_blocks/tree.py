@@ -17,5 +17,6 @@ def merge_in_tree(parts: list[Any]) -> Counts:
     return parts[0].compute()
 
 
-def _merge(*parts: Counts) -> Counts:
-    return bounded(merged_counts(parts))
+def _merge(*parts: Counts | None) -> Counts | None:
+    found = [part for part in parts if part is not None]  # empty blocks have none
+    return bounded(merged_counts(found)) if found else None

@@ -9,7 +9,8 @@ import numpy as np
 from .._arrays import extract_palette, quantize, quantize_indexed
 from .._color.error import shown_error
 from .._pixels.options import Options
-from .._pipeline import quantize_pixels
+from .._pipeline import quantize_picture
+from .._pixels.intake import take_in
 from .._pixels.scale import full_scale
 from .._color_histogram import ColorHistogram
 from .._files.writing.lzw import Compressor
@@ -59,7 +60,7 @@ def _large_image() -> None:
 
 def _files() -> None:
     image = _noise(np.uint8, _SIDE, _SIDE, 3)
-    indices, _ = quantize_pixels(image, 32, Options(dither="floyd-steinberg"), thrifty=True)
+    indices, _ = quantize_picture(take_in(image), 32, Options(dither="floyd-steinberg"), for_size=True)
     Compressor()(indices)
 
 

@@ -16,6 +16,14 @@ from .arguments import check_integer, check_n_jobs
 ROW_DTYPES = [np.float64, np.float32, np.uint8]
 
 
+def without_hidden_values(X: Any) -> Any:
+    """Return `X` with 0 for what a masked array hides, where that is no usable number."""
+    if not (np.ma.isMA(X) and X.dtype.kind == "f"):
+        return X
+    is_usable = np.abs(X.data) < np.finfo(X.dtype).max ** 0.25
+    return np.where(np.ma.getmaskarray(X) & ~is_usable, X.dtype.type(0), X.data)
+
+
 def check_weights(
     sample_weight: ArrayLike | None, X: Any, n_rows: int
 ) -> np.ndarray | None:

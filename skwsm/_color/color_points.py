@@ -7,11 +7,9 @@ import numpy as np
 from .._kmeans.assignment import assign
 from .._kmeans.points import Points
 from .._pixels.channels import with_channels
-from .._pixels.options import Options
-from .._pixels.scale import scale_of
+from .._pixels.scale import Scale
 from .._runtime.lazy import lazy_property
-from .._runtime.threads import count_threads
-from .spaces import Space
+from .spaces import Metric, Space
 
 # This many labels nearly always show that every entry is in use.
 _LABELS_AT_ONCE = 1 << 13
@@ -23,6 +21,7 @@ class Distinct(NamedTuple):
 
     colors: np.ndarray
     weights: np.ndarray
+    scale: Scale
     keys: np.ndarray | None = None
     eight_bit: bool = False  # in value, whatever the dtype
 
@@ -30,23 +29,21 @@ class Distinct(NamedTuple):
         """Return a part, in the same order."""
         keys = None if self.keys is None else self.keys[members]
         return Distinct(
-            self.colors[members], self.weights[members], keys, self.eight_bit
+            self.colors[members],
+            self.weights[members],
+            self.scale,
+            keys,
+            self.eight_bit,
         )
 
 
-class PlacedColors:
+class ColorPoints:
     """Colours that may take any entry."""
 
-    def __init__(self, distinct: Distinct, options: Options) -> None:
-        self.distinct, self.n_threads = distinct, count_threads(options.n_jobs)
-        self._options = options
+    def __init__(self, distinct: Distinct, metric: Metric, n_threads: int) -> None:
+        self.distinct, self.metric, self.n_threads = distinct, metric, n_threads
         self.colors, self.weights = distinct.colors, distinct.weights
-        self.space = Space(
-            options.color_space,
-            self.colors,
-            scale_of(self.colors, options),
-            options.accents,
-        )
+        self.space = Space(metric, self.colors, distinct.scale)
         # 8-bit colours are fitted in float32, even where mapping them exactly takes more.
         self._fitting_dtype = self.space.dtype
         if distinct.eight_bit and self.colors.shape[1] <= 4:
@@ -64,9 +61,11 @@ class PlacedColors:
         channels = map(np.ascontiguousarray, self.colors.T)
         return np.array([(each.min(), each.max()) for each in channels]).T
 
-    def reweighted(self, weights: np.ndarray) -> "PlacedColors":
+    def reweighted(self, weights: np.ndarray) -> "ColorPoints":
         """Return the same colours under other weights."""
-        other = type(self)(self.distinct._replace(weights=weights), self._options)
+        other = type(self)(
+            self.distinct._replace(weights=weights), self.metric, self.n_threads
+        )
         if not self.space.alpha:
             other.coordinates = self.coordinates
         return other
@@ -109,29 +108,29 @@ class PlacedColors:
         return float((errors * self.weights).sum())
 
 
-class ColorsByOpacity(PlacedColors):
+class PointsByOpacity(ColorPoints):
     """Colours with alpha, of which the opaque ones take opaque entries if there are any.
 
     Attributes
     ----------
-    opaque, soft : PlacedColors or None
+    opaque, soft : ColorPoints or None
         The opaque colours without their alpha, and those that are partly clear.
     """
 
-    def __init__(self, distinct: Distinct, options: Options) -> None:
-        super().__init__(distinct, options)
+    def __init__(self, distinct: Distinct, metric: Metric, n_threads: int) -> None:
+        super().__init__(distinct, metric, n_threads)
         alpha = np.ascontiguousarray(self.colors[:, -1])
         self.is_opaque, is_clear = alpha >= self.space.scale.top, alpha == 0
-        self._parts: list[tuple[np.ndarray | slice, PlacedColors]] = []
+        self._parts: list[tuple[np.ndarray | slice, ColorPoints]] = []
 
-        def place(chosen: np.ndarray, n_channels: int) -> PlacedColors | None:
+        def place(chosen: np.ndarray, n_channels: int) -> ColorPoints | None:
             if not chosen.any():
                 return None
             members = _members(chosen)
             part = distinct.some(members)
             colors = with_channels(part.colors, n_channels, self.space.scale)
             self._parts.append(
-                (members, PlacedColors(part._replace(colors=colors), options))
+                (members, ColorPoints(part._replace(colors=colors), metric, n_threads))
             )
             return self._parts[-1][1]
 
@@ -163,16 +162,16 @@ def _members(chosen: np.ndarray) -> np.ndarray | slice:
     return run if chosen[run].all() else np.flatnonzero(chosen)
 
 
-def place_colors(distinct: Distinct, options: Options) -> PlacedColors:
-    """Return the colours placed in the options' space, by opacity if they have alpha."""
-    has_alpha = scale_of(distinct.colors, options).has_alpha(distinct.colors)
-    return (ColorsByOpacity if has_alpha else PlacedColors)(distinct, options)
+def color_points(distinct: Distinct, metric: Metric, n_threads: int) -> ColorPoints:
+    """Return the colours as points in the metric's space, by opacity if they have alpha."""
+    has_alpha = distinct.scale.has_alpha(distinct.colors)
+    return (PointsByOpacity if has_alpha else ColorPoints)(distinct, metric, n_threads)
 
 
 class Match(NamedTuple):
     """Distinct colours, and the nearest entry of each."""
 
-    placed: PlacedColors
+    points: ColorPoints
     labels: np.ndarray
 
 

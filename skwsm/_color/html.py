@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._pixels.channels import with_channels
-from .._pixels.scale import full_scale
+from .._pixels.scale import Scale, full_scale
 
 
 def swatches(colors: np.ndarray, shares: np.ndarray) -> str | None:
@@ -11,7 +11,7 @@ def swatches(colors: np.ndarray, shares: np.ndarray) -> str | None:
     colors = colors.reshape(len(colors), -1)
     if colors.shape[1] > 4:
         return None
-    unit = np.clip(with_channels(colors, 4) / full_scale(colors.dtype), 0, 1)
+    unit = np.clip(with_channels(colors / full_scale(colors.dtype), 4, Scale(1)), 0, 1)
     squares = []
     for color, share in zip(np.rint(unit * 255).astype(np.uint8), shares, strict=True):
         code = "#" + color[: 3 if color[3] == 255 else 4].tobytes().hex()

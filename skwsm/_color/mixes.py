@@ -204,10 +204,10 @@ def _best_entry(
             along = along + offsets * lane(discount, axis)
         grains = (squares - along * along) * weight
         gains = (ahead - size) * -2 + grain - grains
-        worths = gains / maximum(grains + grain, 1e-30)
-        most = highest(worths)
+        ratios = gains / maximum(grains + grain, 1e-30)
+        most = highest(ratios)
         if most > best:
-            winner = trailing_zeros(bits(worths == most))
+            winner = trailing_zeros(bits(ratios == most))
             best, place = most, number * LIST_LENGTH + winner
             gain = lane(gains, winner)
     return place, gain

@@ -1,5 +1,7 @@
 """Coordinates in which squared distance is the error to minimise, and back to colours."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._histogram.histogram import looked_up
@@ -41,17 +43,19 @@ _HALLEY_STEPS = 3
 # share, which keeps distinct colours distinct.
 _BELOW_BLACK_SHARE = 1e-6
 _BRIGHTEST = 1e50  # times white; much more would overflow on the way
-# Under full stress, differences of hue grow by this share, and the knee is at least this.
+# Under full accents, differences of hue grow by this share, and the knee is at least this.
 _HUE_STRETCH = {"srgb": 2.0, "oklab": 1.3, "lab": 0.2}
-_STRESSED_KNEE = 0.2
+_ACCENTED_KNEE = 0.2
 
 
-def _recipe_of(name: str, stress: float) -> tuple[np.ndarray, float, np.ndarray] | None:
+def _recipe_of(
+    name: str, accents: float
+) -> tuple[np.ndarray, float, np.ndarray] | None:
     if name not in _RECIPES:
         return None
     first, knee, second = _RECIPES[name]
-    stretch = 1 + _HUE_STRETCH[name] * stress * np.array([[0], [1], [1]])
-    return first, max(knee, _STRESSED_KNEE * stress), second * stretch
+    stretch = 1 + _HUE_STRETCH[name] * accents * np.array([[0], [1], [1]])
+    return first, max(knee, _ACCENTED_KNEE * accents), second * stretch
 
 
 def _away_from_grey(tones: np.ndarray, factor: float) -> np.ndarray:
@@ -82,33 +86,36 @@ def _from_linear(values: np.ndarray) -> np.ndarray:
 _LINEAR_8_BIT = to_linear(np.arange(256) / 255).astype(np.float32)
 
 
+class Metric(NamedTuple):
+    """How distances between colours are measured.
+
+    `accents`, from 0 to 1, stretches differences of hue and calms those near black.
+    """
+
+    space: str = "srgb"
+    accents: float = 0.0
+
+
 class Space:
     """The working space for colours of one dtype and channel count.
 
     With alpha, squared distance is the mean of the squared errors over black and over white.
-    `stress`, from 0 to 1, stretches differences of hue and calms those near black.
     """
 
-    def __init__(
-        self,
-        name: str,
-        colors: np.ndarray,
-        scale: Scale | None = None,
-        stress: float = 0,
-    ) -> None:
-        self._name, self._dtype = name, colors.dtype
-        self.scale = scale or Scale(full_scale(colors.dtype))
+    def __init__(self, metric: Metric, colors: np.ndarray, scale: Scale) -> None:
+        name, accents = metric
+        self._name, self._dtype, self.scale = name, colors.dtype, scale
         self._top, self.alpha = self.scale.top, self.scale.has_alpha(colors)
         self._n_tones = colors.shape[1] - self.alpha
-        stress *= self._n_tones > 1  # greys have no hue
-        self._recipe = _recipe_of(name, stress)
+        accents *= self._n_tones > 1  # greys have no hue
+        self._recipe = _recipe_of(name, accents)
         self.is_perceptual = self._recipe is not None
-        self._stretch = 1 + _HUE_STRETCH[name] * stress
+        self._stretch = 1 + _HUE_STRETCH[name] * accents
         if self._recipe and self._n_tones not in (1, 3):
             raise ValueError(
                 f"color_space={name!r} needs grey or RGB channels; use 'srgb'."
             )
-        if stress and self._n_tones not in (1, 3):
+        if accents and self._n_tones not in (1, 3):
             raise ValueError("accents needs grey or RGB channels; leave it out.")
         # Squared distances between 8-bit colours are exact in float32. Opacity makes them
         # fractions, which matters unless a perceptual space has rounded them anyway.

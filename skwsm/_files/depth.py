@@ -40,17 +40,21 @@ def array_frame(array: np.ndarray) -> Frame | DeepFrame:
     white = WHITE_16 if values.dtype.newbyteorder("=") == np.uint16 else None
     if values.shape[2] % 2:
         return DeepFrame(values.copy(), None, Metadata(), white)
-    opaque = white or _likely_range([DeepFrame(values[..., -1:], None, Metadata())])[1]
+    opaque = white or likely_range([DeepFrame(values[..., -1:], None, Metadata())])[1]
     alpha = to_bytes(values[..., -1], opaque)
     return DeepFrame(values[..., :-1].copy(), alpha, Metadata(), white)
 
 
 def in_8_bits(
-    frames: Iterable[Frame | DeepFrame], data_range: float | None
+    frames: Iterable[Frame | DeepFrame],
+    data_range: float | None,
+    guess: tuple[float, ...] = (),
 ) -> Iterator[Frame]:
-    """Yield 8-bit frames. Those whose file states no white share one scale."""
+    """Yield 8-bit frames. Those whose file states no white share one scale.
+
+    That is `guess`, the values of black and white, if it was made beforehand.
+    """
     remaining = iter(frames)
-    guess: tuple[float, ...] = ()
     told: set[str] = set()
     while (frame := next(remaining, None)) is not None:
         if isinstance(frame, Frame):
@@ -66,7 +70,7 @@ def in_8_bits(
         stated = data_range or frame.white
         if not (stated or guess):
             later = list(remaining)
-            remaining, guess = iter(later), _likely_range([frame, *later])
+            remaining, guess = iter(later), likely_range([frame, *later])
         black, white = (0, stated) if stated else guess
         warn_once(_doubts(frame, black, white, data_range is not None), told)
         yield _scaled(frame, black, white)
@@ -90,12 +94,14 @@ def _doubts(
         yield f"values from {black:g} to {white:g} are stretched from black to white; {cure}"
 
 
-def _likely_range(frames: list[Frame | DeepFrame]) -> tuple[float, float]:
+def likely_range(frames: Iterable[Frame | DeepFrame]) -> tuple[float, float]:
     """Return the narrowest usual range that holds the values, or else their own."""
-    parts = [f.tones for f in frames if isinstance(f, DeepFrame) and not f.white]
-    low = min(float(part.min(initial=0)) for part in parts)
-    high = max(float(part.max(initial=0)) for part in parts)
-    are_floats = all(part.dtype.kind == "f" for part in parts)
+    low, high, are_floats = 0.0, 0.0, True
+    for frame in frames:
+        if isinstance(frame, DeepFrame) and not frame.white:
+            low = min(low, float(frame.tones.min(initial=0)))
+            high = max(high, float(frame.tones.max(initial=0)))
+            are_floats &= frame.tones.dtype.kind == "f"
     if are_floats and max(-low, high - 1) <= OVERSHOOT:
         return 0, 1
     if low or (are_floats and _WHITE_8 < high <= _WHITE_12):

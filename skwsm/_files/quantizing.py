@@ -6,13 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks.arguments import check_integer
-from .._fitting.fit import FitCenters
-from .._mapping.animation import map_steadily
-from .._pipeline import fit_mapper, quantize_pixels
+from .._fitting.settings import FitCenters
+from .._mapping.animation import map_animation
+from .._pipeline import fit_mapper, quantize_picture, remap, survey
 from .._pixels.channels import with_channels
-from .._pixels.counting import Counts, add_counts, survey
-from .._pixels.options import DITHER_OPTIONS, Options, changed_options
-from .._pixels.rows import flattened
+from .._pixels.counting import Counts, add_counts
+from .._pixels.given import flattened
+from .._pixels.intake import take_in
+from .._pixels.options import DEFAULTS, DITHER_OPTIONS, Options, changed_options
+from .._pixels.picture import Picture
+from .._pixels.plausibility import check_plausible
 from .._pixels.scale import has_alpha
 from .color_tables import in_file_order, used_entries, with_entries
 from .frames import MAX_ENTRIES, Frame, in_channels
@@ -33,22 +36,31 @@ _NEUTRAL_OPTIONS = {
 }
 
 
+def picture_of(pixels: np.ndarray, options: Options = DEFAULTS) -> Picture:
+    """Return a frame's pixels, or its entries, as the pipeline takes them."""
+    return take_in(pixels, pixels.ndim - 1, options, has_mode=True)
+
+
 def settled(frames: Reel, options: Options) -> tuple[Reel, Options]:
     """Return the frames over the background, if any, and the options that still apply."""
     if any(frame.metadata.deep_white for frame in frames.outlines):
         options = replace(options, data_range=None)  # the reader has applied it
     if options.background is None:
         return frames, options
-    flat = Reel(_flattened(f, options) if f.is_see_through else f for f in frames)
+    reading = Options(background=options.background, data_range=options.data_range)
+    flat = Reel(_flattened(f, reading) if f.is_see_through else f for f in frames)
     return flat, replace(options, background=None)
 
 
-def _flattened(frame: Frame, options: Options) -> Frame:
+def _flattened(frame: Frame, reading: Options) -> Frame:
     metadata = frame.metadata.converted("flattened onto the background.")
-    if frame.palette is None or options.data_range:
-        return Frame(flattened(frame.pixels, options), metadata)
-    palette = with_channels(flattened(frame.palette, options), 4)
-    return Frame(frame.values, metadata, palette)
+    by_entry = frame.palette is not None and not reading.data_range
+    picture = picture_of(frame.entries if by_entry else frame.pixels, reading)
+    check_plausible(picture, reading)
+    flat = flattened(picture, reading.background).pixels
+    if by_entry:
+        return Frame(frame.values, metadata, with_channels(flat, 4))
+    return Frame(flat, metadata)
 
 
 def quantized(
@@ -65,11 +77,11 @@ def quantized(
 
 
 def quantized_for(
-    format: Format, frames: Reel, colors: int, options: Options, thrifty: bool = False
+    format: Format, frames: Reel, colors: int, options: Options, for_size: bool = False
 ) -> Reel:
     """Return `settled` frames under one palette, in the way that suits a file of this format.
 
-    If `thrifty`, a still takes, of nearly equal entries, those that compress best.
+    If `for_size`, a still takes, of nearly equal entries, those that compress best.
     """
     colors = _checked_count(colors, options)
     # First, so that no entry is spent on what will be cut; unless none is left for clear.
@@ -78,7 +90,7 @@ def quantized_for(
     if kept := _with_own_palette(frames, colors, options):
         return kept
     if len(frames) == 1:
-        results = Reel(_fitted(f, colors, options, thrifty=thrifty) for f in frames)
+        results = Reel(_fitted(f, colors, options, for_size=for_size) for f in frames)
     else:
         results = Reel(_mapped_together(frames, colors, options, format))
     if options.palette is not None:
@@ -101,30 +113,33 @@ def _fitted(
     colors: int,
     options: Options,
     fit_centers: FitCenters | None = None,
-    thrifty: bool = False,
+    for_size: bool = False,
 ) -> Frame:
-    indices, palette = quantize_pixels(
-        frame.pixels, colors, options, fit_centers, thrifty
-    )
-    return Frame(indices, frame.metadata, with_channels(palette, 4))
+    picture = picture_of(frame.pixels, options)
+    indices, palette = quantize_picture(picture, colors, options, fit_centers, for_size)
+    return Frame(indices, frame.metadata, with_channels(palette.colors, 4))
 
 
 def _mapped_together(
     frames: Reel, colors: int, options: Options, format: Format
 ) -> Iterator[Frame]:
     """Count the frames in one pass, and map them in a second."""
-    counts = add_counts((survey(frame.pixels, options) for frame in frames), options)
+
+    def pictures() -> Iterator[Picture]:
+        return (picture_of(frame.pixels, options) for frame in frames)
+
+    counts = add_counts(survey(picture, options) for picture in pictures())
     if format.needs_clear_entry and _can_spare_an_entry(counts, options):
         colors = min(colors, MAX_ENTRIES - 1)
     mapper = fit_mapper(counts, colors, options)
     if "duration" in format.holds:
-        n_channels = counts.colors.shape[1]
-        mapped = map_steadily(
-            mapper, (in_channels(f.pixels, n_channels) for f in frames)
+        n_channels = counts.rows.shape[1]
+        mapped = map_animation(
+            mapper, (in_channels(p.pixels, n_channels) for p in pictures())
         )
     else:
-        mapped = (mapper(frame.pixels) for frame in frames)
-    palette = with_channels(mapper.palette, 4)
+        mapped = (remap(mapper, picture, None) for picture in pictures())
+    palette = with_channels(mapper.palette.colors, 4)
     for indices, outline in zip(mapped, frames.outlines, strict=True):
         yield Frame(indices, outline.metadata, palette)
 
@@ -132,9 +147,9 @@ def _mapped_together(
 def _can_spare_an_entry(counts: Counts, options: Options) -> bool:
     """Tell whether a full palette would be inexact anyway, and have no clear entry."""
     return (
-        len(counts.colors) > MAX_ENTRIES
+        len(counts.rows) > MAX_ENTRIES
         and len(options.fixed_colors or ()) < MAX_ENTRIES - 1
-        and not (has_alpha(counts.colors) and not counts.colors[:, -1].all())
+        and not (has_alpha(counts.rows) and not counts.rows[:, -1].all())
     )
 
 

@@ -4,8 +4,7 @@ from math import ceil
 
 import numpy as np
 
-from .._color.color_points import PlacedColors
-from .._pixels.scale import white_of
+from .._color.color_points import ColorPoints
 
 # An area is some times what the rarest colour covers, but within these shares of the picture.
 _LEAST_PIXELS, _LEAST_SHARES = 16, (1 / 500, 1 / 32)
@@ -18,7 +17,7 @@ _MAX_ALIKE = 2  # itself, and one other area
 _CLAIMS = 1 / 8, 1 / 2
 
 
-def flat_colors(data: PlacedColors, n_colors: int) -> tuple[np.ndarray, int]:
+def flat_colors(data: ColorPoints, n_colors: int) -> tuple[np.ndarray, int]:
     """Return the flat colours' places, largest area first, and how many need an entry."""
     seen = data.weights * (data.colors[:, -1] > 0) if data.space.alpha else data.weights
     whole = seen.sum()
@@ -29,7 +28,7 @@ def flat_colors(data: PlacedColors, n_colors: int) -> tuple[np.ndarray, int]:
         return common, 0
     common = common[np.argsort(-seen[common], kind="stable")]
     shares, colors = seen[common] / whole, data.colors[common].astype(np.float64)
-    reach = _NEARBY * white_of(data.bounds, data.space.scale)
+    reach = _NEARBY * data.space.scale.extent(data.bounds)
     is_near = (np.abs(colors[:, None] - colors) <= reach).all(axis=2)
     n_alike = (is_near & (_PROMINENCE * shares > shares[:, None])).sum(axis=1)
     is_flat = (shares >= least) & (n_alike <= _MAX_ALIKE)

@@ -6,7 +6,7 @@ So the cost of `mixes` is minimised instead, by turns over the mixes and the ent
 
 import numpy as np
 
-from .._color.color_points import ColorsByOpacity, PlacedColors
+from .._color.color_points import ColorPoints, PointsByOpacity
 from .._color.mixes import SLOTS, WHOLE, Lists, Mixer, closest_entries
 from .._kmeans.assignment import assign
 from .._kmeans.points import Points
@@ -26,7 +26,7 @@ _FARTHEST = 1e9  # in the entries' usual spread; its square must fit float32
 
 
 def fit_for_dither(
-    data: PlacedColors,
+    data: ColorPoints,
     palette: np.ndarray,
     n_fixed: int,
     flats: np.ndarray,
@@ -78,7 +78,7 @@ def fit_for_dither(
 
 
 def _with_flats(
-    data: PlacedColors,
+    data: ColorPoints,
     palette: np.ndarray,
     n_fixed: int,
     flats: np.ndarray,
@@ -100,12 +100,12 @@ def _with_flats(
 
 
 def _layers(
-    data: PlacedColors, is_opaque: np.ndarray
+    data: ColorPoints, is_opaque: np.ndarray
 ) -> list[tuple[Points, np.ndarray]]:
     """Return cells that stand for the colours, each lot with the entries that it may take."""
     n_cells = max(_CELLS_PER_COLOR * len(is_opaque), _MIN_CELLS)
     every = np.arange(len(is_opaque), dtype=np.int32)
-    if not isinstance(data, ColorsByOpacity):
+    if not isinstance(data, PointsByOpacity):
         return [(coarsen(data.points, n_cells), every)]
     layers = [(coarsen(data.soft.points, n_cells), every)] if data.soft else []
     if data.opaque:

@@ -4,11 +4,11 @@ from itertools import product
 
 import numpy as np
 
-from .._color.color_points import PlacedColors
+from .._color.color_points import ColorPoints
 from .._histogram.codes import tabulate
 from .._pixels.scale import Scale
+from .settings import ChannelBits
 
-ChannelBits = int | tuple[int, ...]
 _MAX_ROUNDS = 24  # of settling; entries on a grid soon stop moving
 _MAX_CORNER_CHANNELS = 4
 
@@ -30,6 +30,13 @@ class Grid:
     def rounded(self, colors: np.ndarray) -> np.ndarray:
         """Return each colour's nearest on the grid, a channel at a time."""
         return self._at(np.rint(self._places(colors)), colors)
+
+    def greys(self) -> np.ndarray | None:
+        """Return the greys on the grid as one column, if every tone has the same steps."""
+        if np.ptp(self._steps):
+            return None
+        places = np.arange(self._steps[0] + 1)[:, None]
+        return np.unique(self._at(places, places.astype(self._dtype))[:, :1], axis=0)
 
     def corners(self, colors: np.ndarray) -> list[np.ndarray]:
         """Return the colours rounded, and then with tones rounded down or up in every way."""
@@ -87,7 +94,7 @@ def _each_channels(bits: ChannelBits, like: np.ndarray, scale: Scale) -> list[in
 
 
 def settle_on_grid(
-    data: PlacedColors, palette: np.ndarray, n_fixed: int, grid: Grid, recenter: bool
+    data: ColorPoints, palette: np.ndarray, n_fixed: int, grid: Grid, recenter: bool
 ) -> np.ndarray:
     """Take Lloyd steps from grid point to grid point, and return the best palette met.
 
@@ -117,7 +124,7 @@ def settle_on_grid(
 class _Spare:
     """The grid points that colours round to, which are where a spare entry may go."""
 
-    def __init__(self, data: PlacedColors, grid: Grid) -> None:
+    def __init__(self, data: ColorPoints, grid: Grid) -> None:
         rounded, self._weights = grid.rounded(data.colors), data.weights
         self._least_errors = _misses(data, rounded, data.coordinates)
         cells = tabulate(rounded, None, data.n_threads)
@@ -130,12 +137,12 @@ class _Spare:
         return self._points[order[gains[order] > 0]]
 
 
-def _misses(data: PlacedColors, colors: np.ndarray, goals: np.ndarray) -> np.ndarray:
+def _misses(data: ColorPoints, colors: np.ndarray, goals: np.ndarray) -> np.ndarray:
     return ((data.space.coordinates(colors).astype(np.float64) - goals) ** 2).sum(1)
 
 
 def _centered(
-    data: PlacedColors,
+    data: ColorPoints,
     palette: np.ndarray,
     labels: np.ndarray,
     n_fixed: int,

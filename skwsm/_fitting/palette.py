@@ -1,104 +1,74 @@
-"""From a histogram and the options to a palette: given, fixed, clear and fitted entries."""
-
-from dataclasses import replace
+"""The entries that a palette must have: fixed ones, a clear one, and enough for a target."""
 
 import numpy as np
 
-from .._checks.arguments import check_integer
 from .._checks.warning import warn
-from .._color.color_points import Distinct, Match, PlacedColors, place_colors
-from .._color.spaces import Space
+from .._color.color_points import ColorPoints, Distinct, Match, color_points
+from .._color.spaces import Metric, Space
 from .._histogram.histogram import Histogram
 from .._kmeans.points import tamed
-from .._pixels.channels import (
-    common_channels,
-    given_colors,
-    with_channels,
-    working_channels,
-)
-from .._pixels.counting import tabulate_colors
-from .._pixels.options import MAX_COLORS, Options, changed_options, dithering
-from .._pixels.scale import Scale, doubt_scale, scale_of
-from .fit import Fit, FitCenters, fit_palette
+from .._pixels.channels import common_channels, with_channels, working_channels
+from .._pixels.counting import histogram_of
+from .._pixels.scale import Scale, ScaledPalette
+from .fit import Fit, fit_palette
 from .grid import Grid, needs_rgb
+from .settings import FitSettings
 
-_ROOM = (
-    256  # entries that any front can hold, whatever count of colours it was asked for
-)
-_BUILT_IN_FIT_OPTIONS = ("effort", "max_num_iter", "tol", "fixed_colors", "target_psnr")
+_FINE_CHANNEL_BITS = 4  # a coarser grid has more say in a palette than the colours have
 
 
-def choose_palette(
+def fitted_palette(
     histogram: Histogram,
+    scale: Scale,
     n_colors: int,
-    options: Options,
-    fit_centers: FitCenters | None = None,
-) -> tuple[np.ndarray, Match | None]:
+    fixed: np.ndarray,
+    settings: FitSettings,
+) -> tuple[ScaledPalette, Match | None]:
     """Return the palette, and the match of the histogram's colours if the fit made one."""
-    n_colors = check_integer("n_colors", n_colors, 1, MAX_COLORS)
-    for name in _BUILT_IN_FIT_OPTIONS if fit_centers else ():
-        if name in changed_options(options):
-            raise ValueError(
-                f"{name} does not apply when an estimator fits the palette; drop it."
-            )
-    weights, scale = histogram.weights, scale_of(histogram.rows, options)
-    shown, all_count = np.ones(len(weights), bool), True
-    if histogram.is_weighted:  # plain counts are tame, and positive
+    weights, bits = histogram.weights, settings.channel_bits
+    if histogram.is_weighted:  # plain counts are tame
         weights, _ = tamed(weights)
-        shown = weights > 0
-        all_count = bool(shown.all())
-    if not (all_count or shown.any()):
-        raise ValueError(
-            "weights and mask are zero everywhere; let at least one pixel count."
-        )
-    doubt_scale(
-        histogram.rows if all_count else histogram.rows.compress(shown, 0), options
-    )
-    if options.palette is not None:
-        given = given_colors("palette", options.palette, histogram.rows, scale)
-        return _with_clear_entry(
-            given, histogram.rows, max(n_colors, _ROOM), scale
-        ), None
-
-    given = given_colors("fixed_colors", options.fixed_colors, histogram.rows, scale)
-    if needs_rgb(options.channel_bits) and not scale.bands:
-        given = with_channels(given, common_channels(given.shape[1], 3), scale)
-    if options.channel_bits is not None:
-        Grid(options.channel_bits, given, scale).check_holds("fixed_colors", given)
-    n_channels = working_channels(histogram.rows, given, scale)
+    if bits is not None:
+        if needs_rgb(bits) and not scale.bands:
+            fixed = with_channels(fixed, common_channels(fixed.shape[1], 3), scale)
+        Grid(bits, fixed, scale).check_holds("fixed_colors", fixed)
+    n_channels = working_channels(histogram.rows, fixed, scale)
     colors = with_channels(histogram.rows, n_channels, scale)
     palette = _fixed_entries(
-        with_channels(given, n_channels, scale), colors, n_colors, scale
+        with_channels(fixed, n_channels, scale), colors, n_colors, scale
     )
-    match = None
-    visible = shown & (colors[:, -1] > 0) if scale.has_alpha(colors) else shown
-    # Colours that are left out must have no effect, not even on the order of the others.
-    if (
-        all_count
-        and visible.any()
-        and (histogram.rgba or (colors is histogram.rows and visible.all()))
-    ):
-        data = place_colors(
-            Distinct(colors, weights, histogram.keys, histogram.eight_bit), options
-        )
-        palette, labels, _ = _fit(data, n_colors, palette, options, fit_centers, 0.0)
+
+    def points_of(
+        colors: np.ndarray, weights: np.ndarray, of: Histogram
+    ) -> ColorPoints:
+        distinct = Distinct(colors, weights, scale, of.keys, of.eight_bit)
+        return color_points(distinct, settings.metric, settings.n_threads)
+
+    match, is_counted = None, weights > 0
+    visible = (
+        is_counted & (colors[:, -1] > 0) if scale.has_alpha(colors) else is_counted
+    )
+    is_whole = histogram.rgba or (colors is histogram.rows and visible.all())
+    if is_whole and is_counted.all() and visible.any():
+        data = points_of(colors, weights, histogram)
+        palette, labels, _ = _fit(data, n_colors, palette, settings, 0.0)
         match = Match(data, labels)
     elif visible.any():
-        kept = tabulate_colors(colors.compress(visible, 0), weights[visible], options)
-        data = place_colors(
-            Distinct(kept.rows, kept.weights, kept.keys, kept.eight_bit), options
-        )
+        # Colours that are left out must have no effect, not even on the order of the others.
+        seen = colors.compress(visible, 0), weights[visible]
+        kept = histogram_of(*seen, scale, settings.n_threads)
+        data = points_of(kept.rows, kept.weights, kept)
         clear_weight = float(weights[~visible].sum())
-        palette = _fit(
-            data, n_colors, palette, options, fit_centers, clear_weight
-        ).palette
-    if (
-        not all_count
-        and _is_soft(colors[weights == 0], scale)
-        and not _is_soft(palette, scale)
+        palette = _fit(data, n_colors, palette, settings, clear_weight).palette
+    left_out = colors[:0] if is_counted.all() else colors[~is_counted]
+    if _is_soft(left_out, scale) and not _is_soft(
+        np.vstack([colors[is_counted], palette]), scale
     ):
         _warn_of_hard_alpha("weights and mask leave them out of the fit")
-    return with_channels(palette, given.shape[1], scale), match
+    is_fine = bits is None or np.min(bits) >= _FINE_CHANNEL_BITS
+    is_fitted = bool(is_fine) and 2 * len(fixed) < len(palette)
+    entries = with_channels(palette, fixed.shape[1], scale)
+    return ScaledPalette(entries, scale, is_fitted), match
 
 
 def _is_soft(colors: np.ndarray, scale: Scale) -> bool:
@@ -115,7 +85,7 @@ def _warn_of_hard_alpha(cause: str) -> None:
     )
 
 
-def _with_clear_entry(
+def with_clear_entry(
     given: np.ndarray, colors: np.ndarray, room: int, scale: Scale
 ) -> np.ndarray:
     """Return a given palette, with a clear entry if the image needs one."""
@@ -170,19 +140,18 @@ def _fixed_entries(
 
 
 def _fit(
-    data: PlacedColors,
+    data: ColorPoints,
     n_colors: int,
     fixed: np.ndarray,
-    options: Options,
-    fit_centers: FitCenters | None,
+    settings: FitSettings,
     clear_weight: float,
 ) -> Fit:
     """Fit `n_colors`, or bisect for the fewest that reach `target_psnr`."""
-    target = options.target_psnr
+    target = settings.target_psnr
     if target is None:
-        return fit_palette(data, n_colors, fixed, options, fit_centers)
+        return fit_palette(data, n_colors, fixed, settings)
     scale = data.space.scale
-    srgb = Space("srgb", data.colors, scale)
+    srgb = Space(Metric(), data.colors, scale)
     shown = srgb.coordinates(data.colors).astype(np.float64)
 
     def psnr(fit: Fit) -> float:
@@ -190,11 +159,11 @@ def _fit(
         mse = data.sse(errors) / (data.weights.sum() + clear_weight)
         return float(10 * np.log10(scale.top**2 / mse)) if mse else np.inf
 
-    best = fit_palette(data, n_colors, fixed, options, fit_centers)
-    if psnr(best) < target and dithering(options):
+    best = fit_palette(data, n_colors, fixed, settings)
+    if psnr(best) < target and settings.dither_strength:
         # A palette that is made for a dither is farther off without it.
-        plain = replace(options, dither=None)
-        return _fit(data, n_colors, fixed, plain, fit_centers, clear_weight)
+        plain = settings._replace(dither_strength=0.0)
+        return _fit(data, n_colors, fixed, plain, clear_weight)
     if psnr(best) < target:
         warn(
             f"{n_colors} colours reach {psnr(best):.1f} dB, short of target_psnr={target}; "
@@ -204,7 +173,7 @@ def _fit(
     low, high = len(fixed) + (not scale.is_opaque(fixed).any()), n_colors
     while low < high:
         middle = (low + high) // 2
-        fit = fit_palette(data, middle, fixed, options, fit_centers)
+        fit = fit_palette(data, middle, fixed, settings)
         if psnr(fit) >= target:
             best, high = fit, middle
         else:

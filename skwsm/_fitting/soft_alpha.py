@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._color.color_points import ColorsByOpacity
+from .._color.color_points import PointsByOpacity
 from .._histogram.histogram import Histogram
 from .._kmeans.assignment import assign
 from .._kmeans.points import Points
@@ -39,7 +39,7 @@ _SPARSE_COLORS = 16  # to an entry
 _MIN_CELLS = 4096
 
 
-def care_for(data: ColorsByOpacity, many_entries: bool) -> Care:
+def care_for(data: PointsByOpacity, many_entries: bool) -> Care:
     """Return the care that these colours repay."""
     is_large = many_entries and len(data.colors) >= _MIN_BRISK_COLORS
     return _BRISK if is_large else _THOROUGH
@@ -48,7 +48,7 @@ def care_for(data: ColorsByOpacity, many_entries: bool) -> Care:
 class Layers:
     """The opaque colours, if any, and the soft ones, as points or as coarse cells."""
 
-    def __init__(self, data: ColorsByOpacity, n_cells: int | None = None) -> None:
+    def __init__(self, data: PointsByOpacity, n_cells: int | None = None) -> None:
         self._data, self._space = data, data.space
         self._points = [part.points for part in (data.soft, data.opaque) if part]
         if n_cells:

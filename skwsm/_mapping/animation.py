@@ -13,7 +13,7 @@ _MIN_DIFFUSED_SIDE = 48
 _MIN_NEW_SHARE, _MIN_NEW_SHARE_OF_MANY, _MANY_ENTRIES = 0.98, 0.5, 128
 
 
-def map_steadily(mapper: Mapper, frames: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+def map_animation(mapper: Mapper, frames: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
     """Yield the indices of frames of one shape, mapping only where they change.
 
     Diffused error then cannot ripple into still areas. Thin or scattered changes get blue

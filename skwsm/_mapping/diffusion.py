@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._color.color_points import Match
 from .._runtime.kernels import frozen, kernel, subroutine
 from .._runtime.simd import (
     GROUP,
@@ -38,9 +39,9 @@ from .._runtime.simd import (
     with_lane,
 )
 from .dither_space import WHITE
-from .full_search import Everything, everything_of, has_entry_ahead, nearest_of_all
+from .full_search import AllEntries, all_entries_of, has_entry_ahead, nearest_of_all
 from .neighbours import Neighbours, Shades
-from .perceptual import Looks
+from .perceptual import Perceptual, perceptual_tables
 
 BAND = GROUP
 _LAG = 2
@@ -100,13 +101,24 @@ _Front = tuple[int, int, int, int, int]
 
 
 class Diffusion:
-    """Dithers frames whose pixels are given as ranks among the `shades`."""
+    """Dithers frames whose pixels are given as ranks among the matched colours.
+
+    With `has_blank`, the rank after the last is for pixels that neither take nor give error.
+    """
 
     def __init__(
-        self, near: Neighbours, shades: Shades, looks: Looks, strength: float
+        self, match: Match, near: Neighbours, strength: float, has_blank: bool
     ) -> None:
-        lists, axes = _laid_out(near, looks, strength), (0,) * near.space.n_axes
-        self._arguments = shades, looks, lists, everything_of(near), axes
+        shades = near.shades(match.points.colors, near.lists_of(match))
+        perceptual = perceptual_tables(match.points, near)
+        if has_blank:  # a calm colour on the first entry
+            positions = np.vstack([shades.positions, near.space.centers[:1]])
+            shades = Shades(positions, np.append(shades.lists, np.int32(0)))
+            if len(perceptual.colors):
+                colors = np.vstack([perceptual.colors, perceptual.table[0, :, 0]])
+                perceptual = perceptual._replace(colors=frozen(colors))
+        lists, axes = _laid_out(near, perceptual, strength), (0,) * near.space.n_axes
+        self._arguments = shades, perceptual, lists, all_entries_of(near), axes
 
     def begin(self, width: int) -> Callable[[np.ndarray, int, np.ndarray], None]:
         """Return what dithers one frame's strips in turn; all but the last hold whole bands."""
@@ -124,10 +136,10 @@ class Diffusion:
         )
 
 
-def _laid_out(near: Neighbours, looks: Looks, strength: float) -> _Lists:
+def _laid_out(near: Neighbours, perceptual: Perceptual, strength: float) -> _Lists:
     centers = near.space.centers
     gaps = np.maximum(np.resize(near.gaps, len(near.ids)), near.reach / 2)
-    share, dense_gap = _PERCEPTUAL_DROPPING if len(looks.colors) else _DROPPING
+    share, dense_gap = _PERCEPTUAL_DROPPING if len(perceptual.colors) else _DROPPING
     dropped = share * np.minimum(dense_gap / gaps, 1) ** 3
     most_dropped = (_MAX_DROPPED * near.space.levels).astype(np.float32)
     if near.is_fitted:
@@ -144,9 +156,9 @@ def _laid_out(near: Neighbours, looks: Looks, strength: float) -> _Lists:
 def _diffuse(
     ranks: np.ndarray,
     shades: Shades,
-    looks: Looks,
+    perceptual: Perceptual,
     lists: _Lists,
-    everything: Everything,
+    all_entries: AllEntries,
     axes: tuple[int, ...],
     wave: _Wave,
     indices: np.ndarray,
@@ -163,15 +175,15 @@ def _diffuse(
             stop_row = min(step // _LAG + 1, BAND, height - top)
             front = now, first_row, stop_row, top * width + step, width - _LAG
 
-            _gather(ranks, front, shades, looks, lists, axes, wave)
+            _gather(ranks, front, shades, perceptual, lists, axes, wave)
             inside = (1 << max(stop_row, first_row)) - (1 << first_row)
             far_rows = _receive(step, lists, axes, wave) & inside
             _fetch_above(now, step + _LAG, width, axes, wave)
-            _want(front, looks, axes, wave)
-            _choose(front, lists.ids, looks, axes, wave)
+            _want(front, perceptual, axes, wave)
+            _choose(front, lists.ids, perceptual, axes, wave)
             while far_rows:
                 _choose_of_all(
-                    now, trailing_zeros(far_rows), lists, everything, axes, wave
+                    now, trailing_zeros(far_rows), lists, all_entries, axes, wave
                 )
                 far_rows &= far_rows - 1
             _show(front, lists.centers, axes, wave, indices)
@@ -205,7 +217,7 @@ def _gather(
     ranks: np.ndarray,
     front: _Front,
     shades: Shades,
-    looks: Looks,
+    perceptual: Perceptual,
     lists: _Lists,
     axes: tuple[int, ...],
     wave: _Wave,
@@ -219,9 +231,9 @@ def _gather(
         prefetch(shades.lists, coming)
         rank = peek(ranks, pixel)
         own = peek(shades.lists, rank)
-        if len(looks.colors):
-            prefetch(looks.colors, coming * QUAD)
-            store(wave.wanted, row * QUAD, load_quad(looks.colors, rank * QUAD))
+        if len(perceptual.colors):
+            prefetch(perceptual.colors, coming * QUAD)
+            store(wave.wanted, row * QUAD, load_quad(perceptual.colors, rank * QUAD))
         for axis in range(len(axes)):
             poke(
                 wave.steps,
@@ -282,15 +294,18 @@ def _receive(step: int, lists: _Lists, axes: tuple[int, ...], wave: _Wave) -> in
 
 
 @subroutine
-def _want(front: _Front, looks: Looks, axes: tuple[int, ...], wave: _Wave) -> None:
+def _want(
+    front: _Front, perceptual: Perceptual, axes: tuple[int, ...], wave: _Wave
+) -> None:
     """Add each pixel's error to its colour, and to its place in any perceptual space."""
     now, first_row, stop_row, _, _ = front
-    for row in range(first_row, stop_row if len(looks.colors) else 0):
+    for row in range(first_row, stop_row if len(perceptual.colors) else 0):
         wanted, own = load_quad(wave.wanted, row * QUAD), peek(wave.owns, row)
         for axis in range(len(axes)):
             error = peek(wave.steps, now + _ERRORS + axis * _PLANE + 1 + row)
             wanted = (
-                wanted + load_quad(looks.slopes, (own * QUAD + axis) * QUAD) * error
+                wanted
+                + load_quad(perceptual.slopes, (own * QUAD + axis) * QUAD) * error
             )
         store(wave.wanted, row * QUAD, wanted)
     for axis in range(len(axes)):
@@ -304,20 +319,26 @@ def _want(front: _Front, looks: Looks, axes: tuple[int, ...], wave: _Wave) -> No
 
 @subroutine
 def _choose(
-    front: _Front, ids: np.ndarray, looks: Looks, axes: tuple[int, ...], wave: _Wave
+    front: _Front,
+    ids: np.ndarray,
+    perceptual: Perceptual,
+    axes: tuple[int, ...],
+    wave: _Wave,
 ) -> None:
     """Find, in each pixel's list, the entry nearest to what it wants."""
     now, first_row, stop_row, _, _ = front
     for row in range(first_row, stop_row):
         own = peek(wave.owns, row)
-        distance = filled(load_list(looks.table, 0), 0)
+        distance = filled(load_list(perceptual.table, 0), 0)
         for axis in range(len(axes)):
             wanted = (
                 peek(wave.wanted, row * QUAD + axis)
-                if len(looks.colors)
+                if len(perceptual.colors)
                 else peek(wave.steps, now + _ERRORS + axis * _PLANE + 1 + row)
             )
-            offset = load_list(looks.table, (own * QUAD + axis) * LIST_LENGTH) - wanted
+            offset = (
+                load_list(perceptual.table, (own * QUAD + axis) * LIST_LENGTH) - wanted
+            )
             distance = distance + offset * offset if axis else offset * offset
         poke(wave.entries, row, peek(ids, own * LIST_LENGTH + lowest_lane(distance)))
 
@@ -327,7 +348,7 @@ def _choose_of_all(
     now: int,
     row: int,
     lists: _Lists,
-    everything: Everything,
+    all_entries: AllEntries,
     axes: tuple[int, ...],
     wave: _Wave,
 ) -> None:
@@ -336,14 +357,14 @@ def _choose_of_all(
     error = _of_row(wave.uncut, row, BAND, axes)
     miss = color - _of_row(wave.limits, 2 * BAND + row, BAND, axes)
     size, reach = np.sqrt(total(error * error)), peek(wave.limits, BAND + row)
-    if has_entry_ahead(color, error, own, everything, axes):
+    if has_entry_ahead(color, error, own, all_entries, axes):
         cap = _MAX_ERROR
     elif total(miss * miss) > reach * _FAR_REACHES**2:
         cap = np.sqrt(total(miss * miss)) * _MISSES_IN_REACH
     else:
         return
     wanted = color + error * min(cap / size, 1)
-    poke(wave.entries, row, nearest_of_all(wanted, own, everything, axes))
+    poke(wave.entries, row, nearest_of_all(wanted, own, all_entries, axes))
     for axis in range(len(axes)):
         poke(wave.steps, now + _ERRORS + axis * _PLANE + 1 + row, lane(wanted, axis))
 

@@ -1,15 +1,15 @@
 """Dithering a stack of frames, strip by strip."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._color.color_points import Match
 from .._histogram.histogram import Histogram
-from .._pixels.options import Options
-from .._runtime.threads import count_threads, run_spans
+from .._runtime.threads import run_spans
 from .diffusion import BAND, Diffusion
 from .neighbours import Neighbours
 from .ordered import Pattern
-from .perceptual import looks_of
 from .thresholds import bayer, blue_noise
 
 _STRIP_PIXELS = 1 << 18
@@ -20,46 +20,75 @@ _MAX_HALVED_REACH = 45
 _THRESHOLDS = {"ordered": bayer, "blue-noise": blue_noise}
 
 
-def dither(
-    options: Options,
+class Dither(NamedTuple):
+    """A method, its strength above 0, and whether it keeps means in linear light."""
+
+    method: str
+    strength: float
+    in_light: bool
+
+    @property
+    def diffuses(self) -> bool:
+        """Whether error is passed from pixel to pixel."""
+        return self.method not in _THRESHOLDS
+
+
+def dither_frames(
+    dither: Dither,
     histogram: Histogram,
     match: Match,
     near: Neighbours,
     indices: np.ndarray,
     corner: tuple[int, int],
+    left_out: np.ndarray | None,
 ) -> None:
     """Fill `indices`, of shape (frames, rows, columns); each frame is dithered alone."""
     _, height, width = indices.shape
-    strength, n_threads = options.dither_strength, count_threads(options.n_jobs)
     strip_rows = BAND * max(1, _STRIP_PIXELS // (BAND * width))
     halves = height * width >= _MIN_HALVED_PIXELS
-    if options.dither in _THRESHOLDS:
-        thresholds = _THRESHOLDS[options.dither]()
-        pattern = Pattern(match, near, strength, thresholds, corner, n_threads)
-        diffusion = None
-    else:
-        looks = looks_of(match.placed, near)
-        shades = near.shades(match.placed.colors, near.lists_of(match))
-        diffusion = Diffusion(near, shades, looks, strength)
+    painter: Diffusion | Pattern
+    if dither.diffuses:
+        painter = Diffusion(match, near, dither.strength, left_out is not None)
         halves = halves and near.usual_reach <= _MAX_HALVED_REACH
+    else:
+        thresholds = _THRESHOLDS[dither.method]()
+        painter, left_out = (
+            Pattern(match, near, dither.strength, thresholds, corner),
+            None,
+        )
     middle = height // 2 if halves else height
 
-    def dither_part(number: int, first: int, last: int) -> None:
-        fill = diffusion.begin(width) if diffusion else pattern.fill
+    def dither_part(
+        number: int, first: int, last: int, skipped: np.ndarray | None
+    ) -> None:
+        fill = painter.begin(width)
         # Diffusion runs inwards from both ends, since it is slow to start but quick to stop.
-        way = -1 if diffusion and first else 1
+        way = -1 if dither.diffuses and first else 1
         for done in range(0, last - first, strip_rows):
             n_rows = min(strip_rows, last - first - done)
             top = first + done if way == 1 else last - done - n_rows
             start = (number * height + top) * width
-            ranks = histogram.ranks(start, start + n_rows * width)[::way]
+            ranks = histogram.ranks(start, start + n_rows * width)
+            is_own: np.ndarray | bool = True
+            if skipped is not None:
+                is_own = ~skipped[start : start + len(ranks)].reshape(n_rows, width)
+                ranks = np.where(is_own.ravel(), ranks, np.int32(len(match.labels)))
             # Wide indices serve every palette, and so save compiling each dither twice.
             chosen = np.empty((n_rows, width), np.uint16)
-            fill(np.ascontiguousarray(ranks).reshape(chosen.shape), top, chosen)
-            indices[number, top : top + n_rows] = chosen[::way, ::way]
+            fill(np.ascontiguousarray(ranks[::way]).reshape(chosen.shape), top, chosen)
+            strip = indices[number, top : top + n_rows]
+            np.copyto(strip, chosen[::way, ::way], "unsafe", where=is_own)
 
-    spans = [(0, middle), (middle, height)][: 1 + halves]
-    parts = [(number, *span) for number in range(len(indices)) for span in spans]
+    # What is left out is diffused apart, so that its error cannot reach the rest.
+    parts = [
+        (number, *span, skipped)
+        for number in range(len(indices))
+        for span in [(0, middle), (middle, height)][: 1 + halves]
+        for skipped in ([None] if left_out is None else [left_out, ~left_out])
+    ]
     run_spans(
-        lambda part, _: dither_part(*parts[part]), len(parts), len(parts), n_threads
+        lambda part, _: dither_part(*parts[part]),
+        len(parts),
+        len(parts),
+        near.n_threads,
     )

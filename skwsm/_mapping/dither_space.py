@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._color.spaces import LINEAR_SLOPE, mixing_near_grey, to_linear
-from .._pixels.scale import Scale, white_of
+from .._pixels.scale import Scale
 from .._runtime.kernels import frozen, kernel, subroutine
 from .._runtime.simd import (
     QUAD,
@@ -55,13 +55,9 @@ class DitherSpace:
     def __init__(
         self, palette: np.ndarray, scale: Scale, name: str, linear: bool, n_threads: int
     ) -> None:
-        if palette.shape[1] > QUAD:
-            raise ValueError(
-                f"dither needs at most {QUAD} channels; leave it out for this image."
-            )
         self._scale, self.is_linear = scale, linear
         self._n_threads = n_threads
-        self._white = float(scale.top if self.is_linear else white_of(palette, scale))
+        self._white = float(scale.top if self.is_linear else scale.extent(palette))
         self.stored = self._lifted(palette)
         self.plain = self._lifted(self._in_light(palette))
         weighing = np.eye(QUAD)

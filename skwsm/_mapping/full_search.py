@@ -22,7 +22,7 @@ from .._runtime.simd import (
 from .neighbours import Neighbours
 
 
-class Everything(NamedTuple):
+class AllEntries(NamedTuple):
     """The `sets` of some `Neighbours`, each repeated to fill whole vectors."""
 
     members: np.ndarray
@@ -30,56 +30,58 @@ class Everything(NamedTuple):
     n_entries: int
 
 
-def everything_of(near: Neighbours) -> Everything:
+def all_entries_of(near: Neighbours) -> AllEntries:
     """Lay out the sets."""
     length = -(-near.n_entries // GROUP) * GROUP
     members = np.array([np.resize(ids, length) for ids in near.sets])
     positions = near.space.centers.take(members, axis=0).transpose(0, 2, 1)
-    return Everything(members, frozen(positions), near.n_entries)
+    return AllEntries(members, frozen(positions), near.n_entries)
 
 
 @subroutine
-def _set_of(own: int, everything: Everything) -> int:
-    return int(own >= 2 * everything.n_entries)
+def _set_of(own: int, all_entries: AllEntries) -> int:
+    return int(own >= 2 * all_entries.n_entries)
 
 
 @subroutine
-def _offsets(color: Any, own: int, everything: Everything, slot: int, axis: int) -> Any:
-    row = _set_of(own, everything) * QUAD + axis
+def _offsets(
+    color: Any, own: int, all_entries: AllEntries, slot: int, axis: int
+) -> Any:
+    row = _set_of(own, all_entries) * QUAD + axis
     return load_group(
-        everything.positions, row * everything.members.shape[1] + slot
+        all_entries.positions, row * all_entries.members.shape[1] + slot
     ) - lane(color, axis)
 
 
 @subroutine
 def nearest_of_all(
-    color: Any, own: int, everything: Everything, axes: tuple[int, ...]
+    color: Any, own: int, all_entries: AllEntries, axes: tuple[int, ...]
 ) -> int:
     """Return the entry nearest to a colour whose list is `own`."""
-    length = everything.members.shape[1]
-    least = filled(load_group(everything.positions, 0), np.inf)
+    length = all_entries.members.shape[1]
+    least = filled(load_group(all_entries.positions, 0), np.inf)
     groups = zero = filled(least, 0)
     for slot in range(0, length, GROUP):
         distance = zero
         for axis in range(len(axes)):
-            offsets = _offsets(color, own, everything, slot, axis)
+            offsets = _offsets(color, own, all_entries, slot, axis)
             distance = distance + offsets * offsets
         groups, least = select(distance < least, slot, groups), minimum(distance, least)
     winner = trailing_zeros(bits(least == lowest(least))) % GROUP
     place = int(lane(groups, winner)) + winner
-    return peek(everything.members, _set_of(own, everything) * length + place)
+    return peek(all_entries.members, _set_of(own, all_entries) * length + place)
 
 
 @subroutine
 def has_entry_ahead(
-    color: Any, way: Any, own: int, everything: Everything, axes: tuple[int, ...]
+    color: Any, way: Any, own: int, all_entries: AllEntries, axes: tuple[int, ...]
 ) -> bool:
     """Tell whether any entry lies that way from a colour. If none does, it is out of gamut."""
-    farthest = zero = filled(load_group(everything.positions, 0), 0)
-    for slot in range(0, everything.members.shape[1], GROUP):
+    farthest = zero = filled(load_group(all_entries.positions, 0), 0)
+    for slot in range(0, all_entries.members.shape[1], GROUP):
         ahead = zero
         for axis in range(len(axes)):
-            ahead = ahead + _offsets(color, own, everything, slot, axis) * lane(
+            ahead = ahead + _offsets(color, own, all_entries, slot, axis) * lane(
                 way, axis
             )
         farthest = maximum(ahead, farthest)

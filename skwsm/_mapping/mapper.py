@@ -1,105 +1,104 @@
 """The mapper: built once from a palette, then applied to any number of frames or blocks."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._color.color_points import Distinct, Match, place_colors
+from .._color.color_points import Distinct, Match, color_points
+from .._color.spaces import Metric
 from .._histogram.histogram import Histogram
 from .._kmeans.cube import nearest_in_cube
 from .._pixels.channels import with_channels, working_channels
-from .._pixels.counting import tabulate_colors
-from .._pixels.options import DITHER_OPTIONS, Options, is_freely_fitted
-from .._pixels.rows import pixel_rows
-from .._pixels.scale import scale_of
+from .._pixels.counting import histogram_of
+from .._pixels.scale import ScaledPalette
 from .._runtime.lazy import lazy_property
-from .._runtime.threads import count_threads
-from .dither import dither
+from .._runtime.simd import LIST_LENGTH
+from .dither import Dither, dither_frames
 from .neighbours import Neighbours
-from .rate_distortion import map_thriftily
+from .rate_distortion import map_for_size
 
-_MIN_THRIFTY_ENTRIES = 17  # fewer are never nearly equal
+_MIN_ENTRIES_FOR_SIZE = 17  # fewer are never nearly equal
 
 
+@dataclass(frozen=True, eq=False)
 class Mapper:
-    """Turns pixels into indices of `palette`. It pickles, and threads may share it.
+    """Turns checked pixels into indices of `palette`. It pickles, and threads may share it."""
 
-    Attributes
-    ----------
-    palette : ndarray of shape (n_entries, n_channels)
-    dtype : type
-        That of the indices, the narrowest that will do.
-    """
-
-    def __init__(self, palette: np.ndarray, options: Options) -> None:
-        # `Options` cannot refuse this, as Pillow adds its dither later.
-        for name in DITHER_OPTIONS[1:] if options.dither is None else ():
-            if getattr(options, name) != getattr(Options, name):
-                raise ValueError(
-                    f"{name} has no effect without dither; choose a dither too."
-                )
-        self.palette = palette
-        self.dtype = np.uint8 if len(palette) <= 256 else np.uint16
-        spent = [
-            n for n in ("weights", "mask", "palette") if getattr(options, n) is not None
-        ]
-        self._options = replace(options, **dict.fromkeys(spent)) if spent else options  # type: ignore[arg-type]
-        self._is_fitted = is_freely_fitted(options, len(palette))
-        self._scale = scale_of(palette, options)
-        self._dither = options.dither if options.dither_strength else None
+    palette: ScaledPalette
+    metric: Metric
+    dither: Dither | None
+    n_threads: int
 
     @property
-    def dithers(self) -> bool:
-        """Whether a pixel may get an entry other than its nearest."""
-        return self._dither is not None
+    def dtype(self) -> type:
+        """That of the indices, the narrowest that will do."""
+        return np.uint8 if len(self.palette) <= 256 else np.uint16
+
+    @property
+    def diffuses(self) -> bool:
+        """Whether a pixel's index depends on other pixels."""
+        return self.dither is not None and self.dither.diffuses
 
     @lazy_property
     def by_place(self) -> "Mapper":
         """A mapper like this one, whose indices depend on colour and place alone."""
-        if self._dither != "floyd-steinberg":
+        if not (self.dither and self.diffuses):
             return self
-        mapper = Mapper(self.palette, replace(self._options, dither="blue-noise"))
-        mapper._is_fitted = self._is_fitted
-        return mapper
+        return replace(self, dither=self.dither._replace(method="blue-noise"))
 
     @lazy_property
     def _neighbours(self) -> Neighbours:
-        return Neighbours(self.palette, self._scale, self._options, self._is_fitted)
+        assert self.dither
+        # A perceptual space says how to bring colours into a small gamut. Among many entries
+        # it would only make a mix careless of hue.
+        weighs = self.diffuses or len(self.palette) <= LIST_LENGTH
+        space_name = self.metric.space if weighs else "srgb"
+        return Neighbours(
+            self.palette, space_name, self.dither.in_light, self.n_threads
+        )
 
     def __call__(
-        self, pixels: np.ndarray, corner: tuple[int, int] = (0, 0)
+        self,
+        pixels: np.ndarray,
+        corner: tuple[int, int] = (0, 0),
+        left_out: np.ndarray | None = None,
     ) -> np.ndarray:
         """Return the indices of pixels of shape (..., rows, columns, channels).
 
         `corner` is the row and column at which they begin, if part of a larger image.
+        Pixels that are `left_out` have no effect on the others.
         """
-        rows, shape = pixel_rows(pixels, self._options), pixels.shape[:-1]
+        rows, shape = pixels.reshape(-1, pixels.shape[-1]), pixels.shape[:-1]
+        entries, scale = self.palette.colors, self.palette.scale
         if self._takes_cube(rows):
-            n_threads = count_threads(self._options.n_jobs)
-            indices = nearest_in_cube(rows, with_channels(self.palette, 3), n_threads)
+            indices = nearest_in_cube(rows, with_channels(entries, 3), self.n_threads)
             if indices is not None:
                 return indices.reshape(shape)
-        histogram = tabulate_colors(rows, None, self._options)
-        return self.paint(histogram, self.match(histogram.rows), shape, corner)
+        histogram = histogram_of(rows, None, scale, self.n_threads)
+        return self.paint(
+            histogram, self.match(histogram.rows), shape, corner, left_out
+        )
 
     def _takes_cube(self, rows: np.ndarray) -> bool:
         """Tell whether the job is plain distance between 8-bit RGB colours."""
         return (
             rows.dtype == self.dtype == np.uint8
             and rows.shape[1] == 3
-            and self._options.color_space == "srgb"
-            and not (self.dithers or self._options.accents)
-            and bool(self._scale.is_opaque(self.palette).all())
+            and self.metric == Metric()
+            and not self.dither
+            and bool(self.palette.scale.is_opaque(self.palette.colors).all())
         )
 
     def match(self, colors: np.ndarray) -> Match:
         """Find the nearest entry of each of these distinct colours."""
-        n_channels = working_channels(colors, self.palette, self._scale)
+        entries, scale = self.palette.colors, self.palette.scale
+        n_channels = working_channels(colors, entries, scale)
         colors, entries = (
-            with_channels(c, n_channels, self._scale) for c in (colors, self.palette)
+            with_channels(c, n_channels, scale) for c in (colors, entries)
         )
-        placed = place_colors(Distinct(colors, np.ones(len(colors))), self._options)
-        return Match(placed, placed.nearest(entries)[0])
+        distinct = Distinct(colors, np.ones(len(colors)), scale)
+        found = color_points(distinct, self.metric, self.n_threads)
+        return Match(found, found.nearest(entries)[0])
 
     def paint(
         self,
@@ -107,28 +106,25 @@ class Mapper:
         match: Match,
         shape: tuple[int, ...],
         corner: tuple[int, int] = (0, 0),
+        left_out: np.ndarray | None = None,
+        for_size: bool = False,
     ) -> np.ndarray:
-        """Return the indices of a histogram's pixels, given the match of its colours."""
-        if self._dither is None:
-            return histogram.spread(match.labels.astype(self.dtype)).reshape(shape)
-        indices = np.empty(shape, self.dtype)
-        frames = indices.reshape(-1, *(1, 1, *shape)[-2:])
-        dither(self._options, histogram, match, self._neighbours, frames, corner)
-        return indices
+        """Return the indices of a histogram's pixels, given the match of its colours.
 
-    def paint_thriftily(
-        self, histogram: Histogram, match: Match, shape: tuple[int, ...]
-    ) -> np.ndarray:
-        """Like `paint` on one picture, but diffusion prefers indices that compress well."""
-        options = self._options
+        With `for_size`, they are one picture, and diffusion prefers what compresses well.
+        """
+        if self.dither is None:
+            return histogram.spread(match.labels.astype(self.dtype)).reshape(shape)
+        indices: np.ndarray = np.zeros(shape, self.dtype)
+        near = self._neighbours
+        may_choose = self.diffuses and not self.dither.in_light
         if (
-            options.dither != "floyd-steinberg"
-            or options.dither_linear
-            or not _MIN_THRIFTY_ENTRIES <= len(self.palette) <= 256
+            for_size
+            and may_choose
+            and _MIN_ENTRIES_FOR_SIZE <= len(self.palette) <= 256
         ):
-            return self.paint(histogram, match, shape)
-        indices = np.zeros(shape, np.uint8)
-        map_thriftily(
-            histogram, match, self._neighbours, options.dither_strength, indices
-        )
+            map_for_size(histogram, match, near, self.dither.strength, indices)
+        else:
+            frames = indices.reshape(-1, *(1, 1, *shape)[-2:])
+            dither_frames(self.dither, histogram, match, near, frames, corner, left_out)
         return indices

@@ -7,13 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._color.color_points import ColorsByOpacity, Match
+from .._color.color_points import Match, PointsByOpacity
 from .._color.mixes import closest_entries
-from .._pixels.options import Options
-from .._pixels.scale import Scale
+from .._pixels.scale import ScaledPalette
 from .._runtime.kernels import frozen, kernel
 from .._runtime.simd import LIST_LENGTH, QUAD, load_quad, peek, store
-from .._runtime.threads import count_threads
 from .dither_space import TOLERANCE, DitherSpace
 
 # A colour is calm, and simply takes its entry, within `TOLERANCE` of it in every channel;
@@ -50,27 +48,15 @@ class Neighbours:
     """
 
     def __init__(
-        self, palette: np.ndarray, scale: Scale, options: Options, is_fitted: bool
+        self, palette: ScaledPalette, space_name: str, in_light: bool, n_threads: int
     ) -> None:
-        # A perceptual space says how to bring colours into a small gamut. Among many entries
-        # it would only make a mix careless of hue.
-        weighs = options.dither == "floyd-steinberg" or len(palette) <= LIST_LENGTH
-        space_name = options.color_space if weighs else "srgb"
-        self.palette, self.is_fitted = palette, is_fitted
-        self.space, self.n_entries = (
-            DitherSpace(
-                palette,
-                scale,
-                space_name,
-                options.dither_linear,
-                count_threads(options.n_jobs),
-            ),
-            len(palette),
+        self.palette, self.is_fitted = palette.colors, palette.is_fitted
+        self.n_entries, self.n_threads = len(palette), n_threads
+        self.space = DitherSpace(
+            self.palette, palette.scale, space_name, in_light, n_threads
         )
-        every, opaque = (
-            np.arange(len(palette), dtype=np.int32),
-            scale.is_opaque(palette),
-        )
+        every = np.arange(len(palette), dtype=np.int32)
+        opaque = palette.scale.is_opaque(self.palette)
         self.sets = (
             [every, every[opaque]] if opaque.any() and not opaque.all() else [every]
         )
@@ -92,11 +78,11 @@ class Neighbours:
     def lists_of(self, match: Match) -> np.ndarray:
         """Return the list of each matched colour."""
         radii = np.minimum(_CALM_SHARE * self.gaps, TOLERANCE)
-        runs = (~self.space.are_calm(match.placed.colors, match.labels, radii)).view(
+        runs = (~self.space.are_calm(match.points.colors, match.labels, radii)).view(
             np.uint8
         )
-        if len(self.sets) > 1 and isinstance(match.placed, ColorsByOpacity):
-            runs = runs << match.placed.is_opaque
+        if len(self.sets) > 1 and isinstance(match.points, PointsByOpacity):
+            runs = runs << match.points.is_opaque
         return match.labels + runs * np.int32(self.n_entries)
 
     def shades(self, colors: np.ndarray, lists: np.ndarray) -> Shades:

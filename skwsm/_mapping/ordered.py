@@ -1,5 +1,6 @@
 """Dithering by a map of thresholds, which picks one entry from each colour's mix."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -21,13 +22,10 @@ class _Aim(NamedTuple):
     """What mixes are for."""
 
     fine_reach: float  # in sparser lists grain weighs less, or means would be far off
-    far_share: (
-        float  # of a list's reach: a greater miss may be worth an entry from afar
-    )
+    far_share: float  # of a list's reach: a greater miss may take an entry from afar
     max_steps: int
-    cell_gaps: tuple[
-        int, int
-    ]  # from these, 8-bit colours share a mix in cells of 2, then 4
+    # From these gaps between entries, 8-bit colours share a mix in cells of 2, then 4.
+    cell_gaps: tuple[int, int]
 
 
 _GRAIN = 0.2  # its weight among close entries
@@ -50,11 +48,10 @@ class Pattern:
         strength: float,
         thresholds: np.ndarray,
         corner: tuple[int, int],
-        n_threads: int,
     ) -> None:
         self._thresholds = np.roll(thresholds, (-corner[0], -corner[1]), axis=(0, 1))
         aim = _LOOKS if near.is_fitted or near.usual_reach <= _DENSE_REACH else _TONES
-        space, colors = match.placed.space, match.placed.colors
+        space, colors = match.points.space, match.points.colors
         lows, highs, own_lists, self._cells = _in_cells(
             colors, near.lists_of(match), near, aim
         )
@@ -87,9 +84,13 @@ class Pattern:
                 middles = entries + (middles - entries) * np.float32(strength)
             self._mixes[start:stop] = mixer(middles, own)
 
-        run_spans(mix, len(lows), len(lows) // _CELLS_PER_CALL, n_threads)
+        run_spans(mix, len(lows), len(lows) // _CELLS_PER_CALL, near.n_threads)
 
-    def fill(self, ranks: np.ndarray, top: int, indices: np.ndarray) -> None:
+    def begin(self, width: int) -> Callable[[np.ndarray, int, np.ndarray], None]:
+        """Return what dithers a frame's strips, which need nothing of one another."""
+        return self._fill
+
+    def _fill(self, ranks: np.ndarray, top: int, indices: np.ndarray) -> None:
         """Write the indices of the strip that begins at row `top`."""
         mixes = self._mixes, self._mixes.view(np.int64), self._by_rank
         _choose(looked_up(self._cells, ranks), top, self._thresholds, *mixes, indices)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._color.color_points import PlacedColors
+from .._color.color_points import ColorPoints
 from .._color.spaces import Space
 from .._pixels.channels import with_channels
 from .._runtime.kernels import frozen
@@ -20,12 +20,11 @@ _N_FITTED = 8  # entries of a list that its slopes are fitted to
 _HUE_WEIGHT = 0.6
 # Where lists mostly reach farther, slopes are too rough to keep a given palette's tones.
 _MAX_REACH = 130
-_STIFFNESS = (
-    0.08  # how firmly slopes keep to the usual ones where those entries say little
-)
+# How firmly slopes keep to the usual ones where those entries say little.
+_STIFFNESS = 0.08
 
 
-class Looks(NamedTuple):
+class Perceptual(NamedTuple):
     """Colours and lists in a perceptual space; with no colours, the `DitherSpace` picks."""
 
     colors: np.ndarray
@@ -33,14 +32,14 @@ class Looks(NamedTuple):
     table: np.ndarray  # by list and axis: its entries' positions
 
 
-def looks_of(placed: PlacedColors, near: Neighbours) -> Looks:
+def perceptual_tables(points: ColorPoints, near: Neighbours) -> Perceptual:
     """Return what diffusion needs to choose entries in the colours' own space."""
     entries, colors = near.space.centers, np.empty((0, QUAD), np.float32)
     slopes = np.empty((0, QUAD, QUAD), np.float32)
-    if placed.space.is_perceptual and (
+    if points.space.is_perceptual and (
         near.is_fitted or near.usual_reach <= _MAX_REACH
     ):
-        colors, entries = in_looks(placed, near)
+        colors, entries = colors_and_entries(points, near)
         slopes = _slopes(
             near.space.centers,
             entries,
@@ -49,7 +48,7 @@ def looks_of(placed: PlacedColors, near: Neighbours) -> Looks:
         )
         slopes = np.concatenate([slopes[: near.n_entries], slopes])
     table = entries.take(near.ids, axis=0).transpose(0, 2, 1)
-    return Looks(frozen(colors), frozen(slopes), frozen(table))
+    return Perceptual(frozen(colors), frozen(slopes), frozen(table))
 
 
 def as_vectors(
@@ -64,12 +63,14 @@ def as_vectors(
     return near.space.padded(coordinates, scale, space.alpha)
 
 
-def in_looks(placed: PlacedColors, near: Neighbours) -> tuple[np.ndarray, np.ndarray]:
+def colors_and_entries(
+    points: ColorPoints, near: Neighbours
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the colours and the entries as vectors in the colours' own space."""
-    space = placed.space
-    palette = with_channels(near.palette, placed.colors.shape[1], space.scale)
+    space = points.space
+    palette = with_channels(near.palette, points.colors.shape[1], space.scale)
     return (
-        as_vectors(placed.coordinates, space, near),
+        as_vectors(points.coordinates, space, near),
         as_vectors(space.coordinates(palette), space, near),
     )
 

@@ -29,7 +29,7 @@ from .._runtime.simd import (
 )
 from .diffusion import SHARES
 from .neighbours import Neighbours
-from .perceptual import in_looks
+from .perceptual import colors_and_entries
 
 # A bit is worth this share of the picture's mean squared error, where the picture is smooth.
 _ERROR_A_BIT = 0.12
@@ -74,7 +74,7 @@ class _Runs(NamedTuple):
     earlier: np.ndarray  # by place in the window
 
 
-def map_thriftily(
+def map_for_size(
     histogram: Histogram,
     match: Match,
     near: Neighbours,
@@ -82,7 +82,7 @@ def map_thriftily(
     indices: np.ndarray,
 ) -> None:
     """Fill the 8-bit `indices` of one picture."""
-    colors, centers = in_looks(match.placed, near)
+    colors, centers = colors_and_entries(match.points, near)
     weights = histogram.weights / histogram.weights.sum()
     misses = ((colors - centers.take(match.labels, axis=0)) ** 2).sum(axis=1)
     mean_error = min(max(float((misses * weights).sum()), 1e-6), _MAX_MEAN_ERROR)

@@ -1,13 +1,11 @@
-"""From what a caller passes as an image to channels-last pixels without gaps."""
+"""Unwrapping what a caller passes: the array inside it, and the order of its axes."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._checks.warning import warn
-from .options import Options
-from .weights import pixel_weights
+from .picture import is_masked
 
 _PLAIN_MODES = ("L", "LA", "RGB", "RGBA", "I;16", "F")
 _COLOR_CHANNELS = 4  # at most
@@ -15,27 +13,32 @@ _COLOR_CHANNELS = 4  # at most
 _LIKELY_WIDTH = 32
 
 
+def _unwrapped(image: Any) -> Any:
+    is_xarray = hasattr(image, "dims") and hasattr(image, "coords")
+    return getattr(image, "data", image) if is_xarray else image
+
+
 def is_lazy(image: Any) -> bool:
-    """Tell whether `image` is a Dask array."""
+    """Tell whether `image` is a Dask array, or a DataArray of one."""
+    image = _unwrapped(image)
     return hasattr(image, "__dask_graph__") and hasattr(image, "numblocks")
-
-
-def is_masked(image: Any) -> bool:
-    """Tell whether `image` is a masked array, without loading `numpy.ma` for a plain one."""
-    return (
-        type(image) is not np.ndarray and hasattr(image, "mask") and np.ma.isMA(image)
-    )
 
 
 def as_array(image: Any, lazy: bool = False) -> Any:
     """Return a plain or masked array, or with `lazy` perhaps a Dask one."""
-    if hasattr(image, "dims") and hasattr(image, "coords"):  # xarray, over any of these
-        image = getattr(image, "data", image)
+    image = _unwrapped(image)
     if is_lazy(image):
         return image if lazy else image.compute()
     if isinstance(image, list | tuple) and any(map(is_masked, image)):
         return np.ma.stack(image)
     return image if is_masked(image) else np.asarray(image)
+
+
+def aligned(values: Any, image: Any) -> Any:
+    """Return `values` in the image's order of axes, if both name them as xarray does."""
+    own = getattr(values, "dims", ())
+    order = [dim for dim in getattr(image, "dims", ()) if dim in own]
+    return values.transpose(*order) if own and len(order) == len(own) else values
 
 
 def channels_last(image: Any, channel_axis: int | None, lazy: bool = False) -> Any:
@@ -56,11 +59,12 @@ def channels_last(image: Any, channel_axis: int | None, lazy: bool = False) -> A
         raise TypeError(f"The image must be a dense array, not {type(image).__name__}.")
     if channel_axis is None:
         return pixels[..., None]
-    check_channel_axis(pixels.shape, channel_axis)
-    return np.moveaxis(pixels, channel_axis, -1)
+    _check_channel_axis(pixels.shape, channel_axis)
+    is_last = channel_axis in (-1, pixels.ndim - 1)
+    return pixels if is_last else np.moveaxis(pixels, channel_axis, -1)
 
 
-def check_channel_axis(shape: tuple[int, ...], channel_axis: int) -> None:
+def _check_channel_axis(shape: tuple[int, ...], channel_axis: int) -> None:
     """Refuse an axis that cannot hold channels, and doubt a default that seems not to."""
     if len(shape) > 1 and not -len(shape) <= channel_axis < len(shape):
         raise np.exceptions.AxisError(
@@ -82,61 +86,11 @@ def check_channel_axis(shape: tuple[int, ...], channel_axis: int) -> None:
         warn(f"{doubt}; pass channel_axis=None for a stack of greys, {confirm}.")
 
 
-def find_gaps(pixels: np.ndarray, options: Options | None) -> np.ndarray | None:
-    """Return which pixels hold no data, or None if the image cannot have such.
-
-    They are those masked in any channel, and those with NaN or infinity that `options`
-    give no weight; with no options, all those with NaN or infinity.
-    """
-    gaps: Any = np.ma.getmaskarray(pixels).any(axis=-1) if is_masked(pixels) else None
-    excused: Any = True
-    if options is not None:
-        weights = (
-            pixel_weights(options, pixels.shape[:-1])
-            if pixels.dtype.kind == "f"
-            else None
+def per_pixel(name: str, values: Any, image: Any, shape: tuple[int, ...]) -> Any:
+    """Return weights or a mask as an array of the image's shape; a Dask one stays lazy."""
+    values = as_array(aligned(values, image), lazy=True)
+    if values.shape != shape:
+        raise ValueError(
+            f"{name} has shape {values.shape}; give one value a pixel: {shape}."
         )
-        excused = None if weights is None else weights.reshape(pixels.shape[:-1]) == 0
-    if pixels.dtype.kind != "f" or excused is None:
-        return gaps
-    finite = np.isfinite(np.asarray(pixels))
-    if finite.all():
-        return gaps
-    missing = ~finite.all(axis=-1) & excused
-    return missing if gaps is None else gaps | missing
-
-
-def fill_gaps(pixels: np.ndarray, gaps: np.ndarray | None) -> np.ndarray:
-    """Return plain pixels in which the gaps repeat a colour that the image has anyway."""
-    pixels = np.asarray(pixels)
-    if gaps is None or not gaps.any():
-        return pixels
-    filler = pixels[np.unravel_index(gaps.argmin(), gaps.shape)]
-    return np.where(
-        gaps[..., None], np.zeros_like(filler) if gaps.all() else filler, pixels
-    )
-
-
-def leaving_out(gaps: np.ndarray, options: Options) -> Options:
-    """Return options for a fit in which the gaps have no weight."""
-    weights = pixel_weights(options, gaps.shape)
-    weights = ~gaps if weights is None else weights.reshape(gaps.shape) * ~gaps
-    return replace(options, weights=weights, mask=None, palette=None)
-
-
-def masked_indices(indices: np.ndarray, gaps: np.ndarray | None) -> np.ndarray:
-    """Return the indices, as a masked array if there are gaps."""
-    return indices if gaps is None else np.ma.array(indices, mask=gaps)
-
-
-def look_up(indices: np.ndarray, pixels: np.ndarray, palette: np.ndarray) -> np.ndarray:
-    """Return the entries that `indices` name; where they are masked, `pixels` as they were."""
-    result = palette.take(np.asarray(indices), axis=0)
-    if not is_masked(indices):
-        return result
-    gaps = np.ma.getmaskarray(indices)[..., None]
-    np.copyto(result, np.asarray(pixels), where=gaps)
-    if not is_masked(pixels):
-        return result
-    mask = gaps.repeat(result.shape[-1], axis=-1)
-    return np.ma.array(result, mask=mask, fill_value=pixels.fill_value)  # type: ignore[attr-defined]
+    return values

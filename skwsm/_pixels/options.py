@@ -4,11 +4,12 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from .._checks.arguments import check_choice, check_integer, check_n_jobs, check_range
+from .scale import ScaledPalette
 
 EFFORTS = ("fast", "balanced", "best")
 COLOR_SPACES = ("srgb", "oklab", "lab")
@@ -16,7 +17,6 @@ DITHERS = ("floyd-steinberg", "ordered", "blue-noise")
 DITHER_OPTIONS = ("dither", "dither_strength", "dither_linear")
 MAX_COLORS = 4096
 _MAX_CHANNEL_BITS = 16
-_FINE_CHANNEL_BITS = 4  # a coarser grid has more say in a palette than the colours have
 # The options that still apply once the palette is settled.
 _MAPPING_OPTIONS = (
     "color_space",
@@ -25,6 +25,7 @@ _MAPPING_OPTIONS = (
     "alpha",
     "data_range",
     "background",
+    "mask",
 )
 
 _HEX_COLOR = re.compile(r"#?([0-9a-f]{3,4}|[0-9a-f]{6}|[0-9a-f]{8})", re.IGNORECASE)
@@ -47,6 +48,8 @@ def parse_hex(text: str) -> tuple[int, ...]:
 
 def _frozen_colors(name: str, colors: Any) -> tuple[str | tuple[float, ...], ...]:
     cure = "pass a list of hex strings or tuples, like ['#fff', (200, 0, 0)]"
+    if hasattr(colors, "shares"):  # what `extract_palette` returns
+        colors = colors.colors
     if isinstance(colors, str | bytes) or not np.iterable(colors):
         raise TypeError(f"{name} is {colors!r}; {cure}.")
     colors = colors if isinstance(colors, np.ndarray) else list(colors)
@@ -91,7 +94,7 @@ class Options:
     color_space: str = "srgb"
     dither: str | None = None
     dither_strength: float = 1.0
-    palette: ColorList | None = None
+    palette: Any = None  # or a `ScaledPalette` that these same options have fitted
     fixed_colors: ColorList | None = None
     weights: Any = None
     mask: Any = None
@@ -123,12 +126,11 @@ class Options:
             object.__setattr__(self, "channel_bits", _frozen_bits(self.channel_bits))
         check_n_jobs(self.n_jobs)
         self._check_scale()
-        for name in ("palette", "fixed_colors"):
-            if getattr(self, name) is not None:
-                object.__setattr__(
-                    self, name, _frozen_colors(name, getattr(self, name))
-                )
-        if self.palette is not None:
+        if self.fixed_colors is not None:
+            fixed = _frozen_colors("fixed_colors", self.fixed_colors)
+            object.__setattr__(self, "fixed_colors", fixed)
+        if not isinstance(self.palette, ScaledPalette | None):
+            object.__setattr__(self, "palette", _frozen_colors("palette", self.palette))
             self._check_given_palette(len(self.palette))
 
     def _check_scale(self) -> None:
@@ -159,9 +161,7 @@ class Options:
             )
         for name in changed_options(self):
             if name not in ("palette", *_MAPPING_OPTIONS):
-                raise ValueError(
-                    f"{name} shapes a fitted palette, but palette is given; drop one of the two."
-                )
+                refuse_beside_palette(name)
 
 
 def changed_options(options: Options) -> dict[str, Any]:
@@ -180,29 +180,11 @@ def most_entries(n_colors: int, options: Options) -> int:
     return n_colors if options.palette is None else MAX_COLORS
 
 
-class _SpentOptions(Options):
-    """Options whose palette is their own fit, so that `accents` still guides the mapping."""
-
-    def _check_given_palette(self, size: int) -> None:
-        pass
-
-
-def is_freely_fitted(options: Options, n_entries: int) -> bool:
-    """Tell whether most entries went where the colours called for them."""
-    if options.palette is not None and not isinstance(options, _SpentOptions):
-        return False
-    bits = options.channel_bits or _MAX_CHANNEL_BITS
-    n_fixed = len(options.fixed_colors or ())
-    return bool(np.min(bits) >= _FINE_CHANNEL_BITS) and 2 * n_fixed < n_entries
+def refuse_beside_palette(name: str) -> NoReturn:
+    """Refuse an option that can do nothing once the palette is given."""
+    raise ValueError(
+        f"{name} shapes a fitted palette, but palette is given; drop one of the two."
+    )
 
 
-def dithering(options: Options) -> float:
-    """Return the strength of the dither, which is 0 if there is none."""
-    return float(options.dither_strength) if options.dither else 0.0
-
-
-def for_palette(options: Options, palette: ColorList) -> Options:
-    """Return the options that map to `palette`, which `options` have fitted."""
-    names = *_MAPPING_OPTIONS, "accents", "channel_bits", "fixed_colors"
-    kept = {name: getattr(options, name) for name in names}
-    return _SpentOptions(palette=palette, **kept)
+DEFAULTS = Options()

@@ -13,10 +13,11 @@ from numba import types
 
 from .entry import make_entry
 from .fingerprint import outside_values
-from .kernels import ArrayKind, Kernel, Kind, Subroutine, TupleKind
+from .kinds import ArrayKind, Kind, TupleKind
 from .lowering import lowered
 from .processor import Target
 from .simd import Operation
+from .subroutines import Subroutine
 
 # No fastmath, which would make ties depend on the compiler, and no `parallel`,
 # which aborts under threads and fork.
@@ -31,7 +32,7 @@ _NOTHING_TO_FREE = "define void @NRT_MemInfo_call_dtor(ptr %owner) { ret void }"
 
 
 def compile_kernel(
-    kernel: Kernel,
+    kernel: Subroutine,
     kind: TupleKind,
     target: Target,
     symbol: str,
@@ -72,7 +73,7 @@ def _is_standard(name: str) -> bool:
     return name.startswith("llvm.") or hasattr(math, name.removesuffix("f"))
 
 
-def _translate(kernel: Kernel, kind: TupleKind) -> tuple[llvm.ModuleRef, str]:
+def _translate(kernel: Subroutine, kind: TupleKind) -> tuple[llvm.ModuleRef, str]:
     """Return numba's optimised translation, and the name of its entry."""
     if numba.config.DISABLE_JIT:
         raise RuntimeError(

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from .kernels import Kind, Subroutine, module_bytes
+from .kinds import Kind
 from .processor import Target
 from .simd import Operation
+from .subroutines import Subroutine, module_bytes
 
-_SHAPING_MODULES = "compiler", "entry", "kernels", "loader", "lowering", "processor"
+_SHAPING_MODULES = "compiler", "entry", "kinds", "loader", "lowering", "processor"
 
 
 def fingerprint(kernel: Subroutine, kind: Kind, target: Target) -> str:

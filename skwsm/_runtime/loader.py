@@ -8,8 +8,9 @@ from llvmlite import binding as llvm
 
 from . import store
 from .fingerprint import fingerprint
-from .kernels import Entry, Kernel, TupleKind
+from .kinds import Entry, TupleKind
 from .processor import own_target, portable_target
+from .subroutines import Subroutine
 
 # All that stored code may call, besides the C library.
 PYTHON_API = (
@@ -31,7 +32,7 @@ _ENTRY_TYPE = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.py_object, ctypes.py_ob
 log = logging.getLogger("skwsm.compiler")
 
 
-def entry_point(kernel: Kernel, kind: TupleKind) -> Entry:
+def entry_point(kernel: Subroutine, kind: TupleKind) -> Entry:
     """Return a function that runs `kernel` on a tuple of arguments of this kind."""
     name = fingerprint(kernel, kind, portable_target())
     code = store.read_shipped(name)

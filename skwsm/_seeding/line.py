@@ -4,6 +4,7 @@ Dynamic programming finds the best runs at a given price for each. The price is 
 until there are as many as were asked for, so the time does not grow with their number.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ class _Sums(NamedTuple):
     weights: np.ndarray
     moments: np.ndarray
     whole: bool  # centres must be whole numbers
+    allowed: np.ndarray  # if any, the only centres there may be, ascending
 
 
 class _Cuts(NamedTuple):
@@ -38,49 +40,106 @@ class _Cuts(NamedTuple):
 
 
 def best_on_line(
-    points: Points, n_clusters: int, whole: bool = False
+    points: Points,
+    n_clusters: int,
+    whole: bool = False,
+    allowed: np.ndarray | None = None,
 ) -> tuple[np.ndarray, bool]:
     """Return ascending centres of least error, and whether rounding leaves that certain.
 
-    With `whole`, the points are whole numbers, and so must the centres be.
+    With `whole`, the points are whole numbers, and so must the centres be. With `allowed`,
+    they are among those ascending values, and may be fewer than were asked for.
     """
     order = np.argsort(points.rows[:, 0], kind="stable")
     values = points.rows[order, 0].astype(np.float64)
-    if n_clusters >= len(values):
+    if n_clusters >= len(values) and allowed is None:
         return values[:, None], True
     weights = np.maximum(
         points.weights[order] / points.weight_unit, np.finfo(float).tiny
     )
-    middle = values[np.cumsum(weights).searchsorted(weights.sum() / 2)]
-    offsets = values - middle
-    sums = _Sums(
-        np.r_[0, weights.cumsum()], np.r_[0, (weights * offsets).cumsum()], whole
-    )
-    total = float((weights * offsets**2).sum())
-    starts = _best_cuts(sums, n_clusters, total)[:-1]
-    means = np.add.reduceat(weights * offsets, starts) / np.add.reduceat(
-        weights, starts
-    )
-    misses = offsets - means.repeat(np.diff(starts, append=len(values)))
-    is_certain = (weights * misses**2).sum() > _RESOLUTION * total
-    return (middle + (np.rint(means) if whole else means))[:, None], bool(is_certain)
+    gaps = np.empty(0, np.intp)
+    while True:
+        pieces = [
+            _Piece.of(*parts, whole, allowed)
+            for parts in zip(
+                np.split(values, gaps), np.split(weights, gaps), strict=True
+            )
+        ]
+        cuts = _best_cuts(pieces, n_clusters)
+        middles = np.repeat([p.middle for p in pieces], [len(p) for p in pieces])
+        offsets, starts = values - middles, cuts[:-1]
+        means = np.add.reduceat(weights * offsets, starts) / np.add.reduceat(
+            weights, starts
+        )
+        error = (weights * (offsets - means.repeat(np.diff(cuts))) ** 2).sum()
+        centers = middles[starts] + (np.rint(means) if whole else means)
+        if allowed is not None:
+            centers = allowed[((allowed[1:] + allowed[:-1]) / 2).searchsorted(centers)]
+            error = (weights * (values - centers.repeat(np.diff(cuts))) ** 2).sum()
+        is_certain = error > _RESOLUTION * sum(piece.total for piece in pieces)
+        # No best run spans a gap that alone costs more, so each side can have its own sums.
+        spans = np.diff(values) ** 2 * np.minimum(weights[1:], weights[:-1]) / 2
+        wider = np.flatnonzero(spans > error) + 1
+        if is_certain or not len(gaps) < len(wider) < n_clusters:
+            return centers[:, None], bool(is_certain)
+        gaps = wider
 
 
-def _best_cuts(sums: _Sums, n_runs: int, total: float) -> np.ndarray:
-    n_points = len(sums.weights) - 1
-    scratch = np.empty(n_points + 1), np.empty((3, n_points + 1), np.int32)
+@dataclass(frozen=True)
+class _Piece:
+    """A stretch of the line, measured from its own middle."""
+
+    middle: float
+    sums: _Sums
+    total: float  # the weighted squares of the offsets
+
+    @classmethod
+    def of(
+        cls,
+        values: np.ndarray,
+        weights: np.ndarray,
+        whole: bool,
+        allowed: np.ndarray | None,
+    ) -> "_Piece":
+        middle = values[np.cumsum(weights).searchsorted(weights.sum() / 2)]
+        offsets = values - middle
+        sums = _Sums(
+            np.r_[0, weights.cumsum()],
+            np.r_[0, (weights * offsets).cumsum()],
+            whole,
+            np.empty(0) if allowed is None else allowed - middle,
+        )
+        return cls(middle, sums, float((weights * offsets**2).sum()))
+
+    def __len__(self) -> int:
+        return len(self.sums.weights) - 1
+
+
+def _best_cuts(pieces: list[_Piece], n_runs: int) -> np.ndarray:
+    ends = np.cumsum([0, *map(len, pieces)])
+    n_points, total = int(ends[-1]), sum(piece.total for piece in pieces)
 
     def priced(price: float) -> _Cuts:
-        places = np.empty(n_points + 1, np.int64)
-        first, cost = _cut(sums, price, *scratch, places)
-        return _Cuts(places[first:], cost)
+        found, whole_cost = [ends[:1]], 0.0
+        for piece, start in zip(pieces, ends, strict=False):
+            size = len(piece) + 1
+            places, links = np.empty(size, np.int64), np.empty((3, size), np.int32)
+            first, cost = _cut(piece.sums, price, np.empty(size), links, places)
+            found.append(start + places[first + 1 :])
+            whole_cost += cost
+        return _Cuts(np.concatenate(found), whole_cost)
 
-    few = _Cuts(np.array([0, n_points]), -(sums.moments[-1] ** 2) / sums.weights[-1])
-    if n_runs == 1:
-        return few.places
-    if sums.whole:
-        few = priced(2 * total)
+    sums = [piece.sums for piece in pieces]
+    few = _Cuts(ends, -sum(s.moments[-1] ** 2 / s.weights[-1] for s in sums))
     many = _Cuts(np.arange(n_points + 1), -total)
+    if n_runs == few.n_runs:
+        return few.places
+    if len(sums[0].allowed):
+        many = priced(_RESOLUTION * total)  # a run for each centre that is of any use
+        if many.n_runs <= n_runs:
+            return many.places
+    if sums[0].whole or len(sums[0].allowed):
+        few = priced(2 * max(total, -many.cost))
     # Error falls as the square of the count, so the price of a run as its cube.
     guess = 2 * (few.cost - many.cost) / n_runs**3
     for attempt in range(_GUESSES + n_points):
@@ -110,6 +169,15 @@ def _cost(sums: _Sums, start: int, stop: int) -> float:
     moment = peek(sums.moments, stop) - peek(sums.moments, start)
     center = moment / weight if weight > 0 else 0.0
     center = np.floor(center + 0.5) if sums.whole else center
+    if len(sums.allowed):
+        low, high = 0, len(sums.allowed) - 1
+        while low < high:
+            middle = (low + high) >> 1
+            if 2 * center > peek(sums.allowed, middle) + peek(sums.allowed, middle + 1):
+                low = middle + 1
+            else:
+                high = middle
+        center = peek(sums.allowed, low)
     return center * (center * weight - 2 * moment)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skwsm._pixels.layout import is_masked
+from skwsm._pixels.picture import is_masked
 from skwsm._runtime.kernels import frozen, kernel, subroutine
 
 

@@ -4,7 +4,6 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import TypeVar
@@ -13,11 +12,12 @@ import numpy as np
 
 from .._files.conversions import PALETTES_ARE_SRGB, all_in_srgb
 from .._files.hard_alpha import alpha_cut
-from .._files.quantizing import settled
+from .._files.quantizing import picture_of, settled
 from .._files.reading.limits import Limits
 from .._pipeline import dominant_colors
 from .._pixels.counting import Counts, add_counts, count_colors
 from .._pixels.options import Options
+from .._pixels.scale import ScaledPalette
 from .._runtime.threads import count_threads
 from ._inputs import read
 from ._terminal import cause, tell, working_on
@@ -78,26 +78,24 @@ def joint_palette(
     *,
     for_mapping: bool,
     hard_alpha: bool = False,
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[ScaledPalette, np.ndarray]:
     """Return one palette for all the files that can be read, with each entry's share.
 
     A palette `for_mapping` has a clear entry even if the mask hides every clear pixel.
     """
-    are_deep = False
 
     def count(path: Path) -> Counts:
-        nonlocal are_deep
         frames = read(path, limits, options.data_range).frames
         frames, own = settled(all_in_srgb(frames, PALETTES_ARE_SRGB), options)
-        if own.data_range != options.data_range:
-            are_deep = True
         shown = map(alpha_cut, frames) if hard_alpha else frames
-        found = add_counts((count_colors(frame.pixels, own) for frame in shown), own)
+        n_threads = count_threads(own.n_jobs)
+        found = add_counts(
+            count_colors(picture_of(f.pixels, own), n_threads) for f in shown
+        )
         kept = for_mapping | (found.weights > 0)
-        return Counts(found.colors[kept], found.weights[kept])
+        return Counts(found.rows[kept], found.weights[kept], found.scale)
 
     counts = add_counts(c for _, c in run_batch(count, paths, options.n_jobs, failed))
     if not counts.weights.any():
         raise ValueError("No pixels could be counted, so there is no palette.")
-    data_range = None if are_deep else options.data_range
-    return dominant_colors(counts, colors, replace(options, data_range=data_range))
+    return dominant_colors(counts, colors, options)

@@ -24,7 +24,7 @@ class Recipe(NamedTuple):
     colors: int
     options: Options
     compression: str  # an effort
-    thrifty: bool
+    for_size: bool
 
 
 class Converted(NamedTuple):
@@ -46,7 +46,7 @@ def convert(source: Source, format: Format, recipe: Recipe) -> Converted:
     if options.palette or options.fixed_colors or options.channel_bits or flattens:
         frames = all_in_srgb(frames, PALETTES_ARE_SRGB)
     frames, options = settled(in_one_space(frames), options)
-    results = quantized_for(format, frames, recipe.colors, options, recipe.thrifty)
+    results = quantized_for(format, frames, recipe.colors, options, recipe.for_size)
     content = scratch_file(frames)
     written = encode(results, format, content, {}, recipe.compression)
     n_bytes = content.tell()

@@ -52,10 +52,10 @@ def palette(
     paths = list(find_images(inputs))
     options, limits = settings_from(**flags)
     with pillow_held_to(limits):
-        entries, shares = joint_palette(
+        found, shares = joint_palette(
             paths, colors, options, limits, failed, for_mapping=False
         )
-    entries = with_channels(entries, 4 - entries.shape[1] % 2)
+    entries = with_channels(found.colors, 4 - found.colors.shape[1] % 2)
     for entry, share in zip(entries, shares, strict=True):
         swatch = click.style("    ", bg=tuple(entry[:3].tolist()))
         click.echo(f"{swatch} #{entry.tobytes().hex()} {share:6.1%}")

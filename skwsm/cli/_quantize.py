@@ -15,7 +15,7 @@ from .._checks.arguments import check_range
 from .._files.reading.limits import Limits
 from .._files.writing.format import Format
 from .._files.writing.writer import FORMATS
-from .._pixels.options import Options, for_palette
+from .._pixels.options import Options
 from . import _web
 from ._batch import joint_palette, run_batch
 from ._converting import Converted, Recipe, convert, read_sequence
@@ -147,7 +147,7 @@ def _with_shared_palette(
     palette, _ = joint_palette(
         paths, colors, options, limits, failed, for_mapping=True, hard_alpha=hard_alpha
     )
-    return for_palette(options, palette)
+    return replace(options, palette=palette)
 
 
 def _write(target: Path, content: IO[bytes], force: bool) -> None:

@@ -1,4 +1,4 @@
-"""What `--web` stands for, besides the strongest compression and a thrifty mapping."""
+"""What `--web` stands for, besides the strongest compression and a for_size mapping."""
 
 from collections.abc import Set
 from dataclasses import replace
@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._files.quantizing import picture_of
 from .._files.reel import Reel
-from .._pixels.counting import tabulate_pixels
+from .._pixels.counting import histogram_of
 from .._pixels.options import Options
 from .._pixels.scale import has_alpha
 
@@ -36,7 +37,8 @@ def suited(options: Options, frames: Reel, given: Set[str]) -> Options:
 
 def _is_drawn(pixels: np.ndarray) -> bool:
     """Judge by what can be seen, so that neither margins nor transparency decide."""
-    histogram = tabulate_pixels(pixels, Options())
+    picture = picture_of(pixels)
+    histogram = histogram_of(picture.rows, None, picture.scale, 1)
     if len(histogram.rows) > _MAX_DRAWN_COLORS:
         return False
     ranks = histogram.ranks()

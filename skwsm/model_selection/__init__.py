@@ -18,7 +18,13 @@ from sklearn.utils import check_array, check_scalar
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from .._checks.arguments import check_integer
-from .._checks.rows import ROW_DTYPES, check_stopping, check_weights, estimator_threads
+from .._checks.rows import (
+    ROW_DTYPES,
+    check_stopping,
+    check_weights,
+    estimator_threads,
+    without_hidden_values,
+)
 from .._kmeans.distinct import distinct_points, drop_weightless
 from .._kmeans.points import tamed
 from .._seeding.curve import sse_curve
@@ -149,7 +155,9 @@ def distortion_curve(
     sizes = np.array([check_integer("each of ks", k, 1) for k in ks], dtype=np.int64)
     stopping = check_stopping(max_iter, tol)
     n_threads = estimator_threads(n_jobs)
-    rows = check_array(X, dtype=ROW_DTYPES, order="C", input_name="X")
+    rows = check_array(
+        without_hidden_values(X), dtype=ROW_DTYPES, order="C", input_name="X"
+    )
     weights = check_weights(sample_weight, X, len(rows))
     rows, weights = drop_weightless(
         rows, None if weights is None else tamed(weights)[0]
@@ -183,7 +191,7 @@ class _RateDistortionScorer:
     ) -> float:
         clusterer, arriving = _reach_clusterer(estimator, X)
         labels = clusterer.predict(arriving)
-        rows = check_array(arriving, dtype=np.float64)
+        rows = check_array(without_hidden_values(arriving), dtype=np.float64)
         weights = check_weights(sample_weight, X, len(rows))
         weights = np.ones(len(rows)) if weights is None else tamed(weights)[0]
         centers = clusterer.cluster_centers_

@@ -11,7 +11,7 @@ from .._files.quantizing import quantized, settled
 from .._files.reading.images import current_frames
 from .._files.reading.info import carried_info
 from .._files.reel import Reel
-from .._fitting.fit import FitCenters
+from .._fitting.settings import FitCenters
 from .._pixels.options import Options, changed_options
 
 _DITHER_NAMES = {

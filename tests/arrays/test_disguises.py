@@ -81,8 +81,10 @@ def test_masks_are_found_in_lists_weights_and_baselines(photo):
     assert_array_equal(extract_palette(photo, weights=weights).colors, expected)
     assert_array_equal(METHODS["WU"](image, 4), METHODS["WU"](photo[:, 70:], 4))
     assert "100.0%" in quantize_indexed(image, 1)._repr_html_()
-    with pytest.raises(ValueError, match="No pixel counts"):
-        extract_palette(np.ma.array(photo, mask=True))
+    with pytest.raises(ValueError, match="let at least one pixel count"):
+        quantize(image, mask=HOLE)
+    with pytest.warns(UserWarning, match="Every pixel is masked"):
+        assert extract_palette(np.ma.array(photo, mask=True)).colors.shape == (0, 3)
 
 
 @in_memory_and_in_blocks

@@ -9,7 +9,8 @@ from oracles import brute_nearest, squared_distances
 from skimage.color import rgb2lab
 
 from skwsm import ColorHistogram, extract_palette, quantize, quantize_indexed
-from skwsm._color.spaces import Space
+from skwsm._color.spaces import Metric, Space
+from skwsm._pixels.scale import Scale, full_scale
 from skwsm.metrics import mse, psnr
 
 DITHERS = ["floyd-steinberg", "ordered"]
@@ -93,18 +94,23 @@ def test_dtype_precision_and_channel_axis_are_kept(photo, dtype):
 def test_perceptual_coordinates_match_published_values(photo):
     rows = photo.reshape(-1, 3)
     assert_allclose(
-        Space("lab", rows).coordinates(rows) * 100, rgb2lab(rows), atol=0.01
+        Space(Metric("lab"), rows, Scale(full_scale(rows.dtype))).coordinates(rows)
+        * 100,
+        rgb2lab(rows),
+        atol=0.01,
     )
     red = np.uint8([[255, 0, 0]])
     assert_allclose(
-        Space("oklab", red).coordinates(red), [[0.62796, 0.22486, 0.12585]], atol=1e-4
+        Space(Metric("oklab"), red, Scale(full_scale(red.dtype))).coordinates(red),
+        [[0.62796, 0.22486, 0.12585]],
+        atol=1e-4,
     )
 
 
 @pytest.mark.parametrize("name", ["oklab", "lab"])
 def test_mapping_is_exact_in_the_chosen_space(photo, name):
     rows = photo.reshape(-1, 3)
-    space = Space(name, rows)
+    space = Space(Metric(name), rows, Scale(full_scale(rows.dtype)))
     assert_array_equal(space.colors(space.coordinates(rows)), rows)
     indices, palette = quantize_indexed(photo, 64, color_space=name)
     distances = squared_distances(space.coordinates(rows), space.coordinates(palette))

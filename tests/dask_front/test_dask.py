@@ -9,7 +9,7 @@ from PIL import Image
 
 import skwsm.dask
 from skwsm import extract_palette, quantize, quantize_indexed
-from skwsm._blocks.arrays import count_blocks
+from skwsm._blocks.arrays import LazyPicture
 from skwsm._pixels import counting
 from skwsm._pixels.options import Options
 from skwsm.metrics import mse
@@ -43,7 +43,7 @@ def test_grey_and_transparent_arrays_match_too(photo):
 def test_deep_colours_are_rounded_to_bound_memory(photo, monkeypatch, white):
     monkeypatch.setattr(counting, "_MAX_DEEP_COLORS", 3000)
     image = photo / 255 * white
-    assert len(count_blocks(da.from_array(image), Options()).colors) <= 3000
+    assert len(LazyPicture(da.from_array(image), -1, Options()).count().rows) <= 3000
     lazy = quantize(da.from_array(image, 50), 16).compute()
     assert mse(image, lazy) < 1.05 * mse(image, quantize(image, 16))
 

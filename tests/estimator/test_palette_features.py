@@ -69,9 +69,7 @@ def test_deep_colours_are_held_within_a_bound(monkeypatch):
     monkeypatch.setattr(
         counting,
         "merged_counts",
-        lambda parts, options: (
-            sizes.append(sum(len(p.colors) for p in parts)) or merge(parts, options)
-        ),
+        lambda parts: sizes.append(sum(len(p.rows) for p in parts)) or merge(parts),
     )
     noise = np.random.default_rng(0).random((60, 40, 40, 3))
     assert_allclose(PaletteFeatures(8).fit_transform(noise), 1 / 8, atol=0.06)

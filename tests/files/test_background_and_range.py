@@ -79,9 +79,7 @@ def test_a_given_palette_gains_a_clear_entry_or_names_the_cure():
     converted(sprite, "out.gif", "--palette=p.hex")
     assert_array_equal(by_ffmpeg("out.gif", (1, 2)), [[[RED, CLEAR]]])
     Path("p.hex").write_text("\n".join(f"#{n:06x}" for n in range(256)))
-    assert (
-        "background" in converted(sprite, "out.png", "--palette=p.hex", status=1).stderr
-    )
+    assert "background" in converted(sprite, "out.png", "--palette=p.hex").stderr
 
 
 def test_a_shared_palette_keeps_clear_pixels_that_the_mask_hides(photo):

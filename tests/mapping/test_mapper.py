@@ -5,16 +5,19 @@ import pytest
 from numpy.testing import assert_array_equal
 from oracles import brute_nearest
 
-from skwsm._mapping.mapper import Mapper
-from skwsm._pipeline import fit_mapper, quantize_pixels
+from skwsm._pipeline import fit_mapper, mapper_to, quantize_picture
 from skwsm._pixels import counting
 from skwsm._pixels.counting import add_counts, count_colors
+from skwsm._pixels.intake import take_in
 from skwsm._pixels.options import Options
+from skwsm._pixels.scale import EIGHT_BIT, ScaledPalette
 
 
 def test_one_mapper_serves_frames_of_any_size_and_channels(photo):
     palette = photo[40, :50]
-    mapper = pickle.loads(pickle.dumps(Mapper(palette, Options())))
+    mapper = pickle.loads(
+        pickle.dumps(mapper_to(ScaledPalette(palette, EIGHT_BIT), Options()))
+    )
     opaque = np.dstack([photo, np.full(photo.shape[:2], 255, np.uint8)])
     for frame in photo, photo[:7, 3:], photo[..., :1], opaque:
         colors = np.broadcast_to(frame[..., :3], (*frame.shape[:2], 3)).reshape(-1, 3)
@@ -25,16 +28,16 @@ def test_one_mapper_serves_frames_of_any_size_and_channels(photo):
 def test_frames_counted_one_by_one_equal_their_stack(photo, dither):
     stack, options = photo.reshape(4, 32, 128, 3), Options(dither=dither)
     mapper = fit_mapper(
-        add_counts(count_colors(f, options) for f in stack), 32, options
+        add_counts(count_colors(take_in(f)) for f in stack), 32, options
     )
-    indices, palette = quantize_pixels(stack, 32, options)
-    assert_array_equal(mapper.palette, palette)
+    indices, palette = quantize_picture(take_in(stack), 32, options)
+    assert_array_equal(mapper.palette.colors, palette.colors)
     assert_array_equal([mapper(frame) for frame in stack], indices)
 
 
 def test_counts_add_up_alike_however_often_they_are_merged(photo, monkeypatch):
     monkeypatch.setattr(counting, "_MIN_COLORS_TO_MERGE", 1)
-    found = add_counts(count_colors(row, Options()) for row in photo)
-    expected = count_colors(photo, Options())
-    assert_array_equal(found.colors, expected.colors)
+    found = add_counts(count_colors(take_in(row)) for row in photo)
+    expected = count_colors(take_in(photo))
+    assert_array_equal(found.rows, expected.rows)
     assert_array_equal(found.weights, expected.weights)

@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 from PIL import Image
 
-from ..depth import DeepFrame, array_frame, in_8_bits
+from ..depth import DeepFrame, array_frame, in_8_bits, likely_range
 from ..frames import Frame
 from ..modes import stored_layout
 from ..profiles import with_rgb_profile
@@ -27,11 +27,18 @@ _EDITABLE = ("color", "dpi", "exif", "comment", "plays")
 
 
 def current_frames(
-    images: Iterable[Image.Image | np.ndarray], data_range: float | None = None
+    images: Iterable[Image.Image | np.ndarray],
+    data_range: float | None = None,
+    guess: tuple[float, ...] = (),
 ) -> Iterator[Frame]:
-    """Yield the frame that each image is at."""
+    """Yield the frame that each image is at; the other arguments are `in_8_bits`'s."""
     stored = (_current_frame(image, data_range) for image in images)
-    return map(with_rgb_profile, in_8_bits(stored, data_range))
+    return map(with_rgb_profile, in_8_bits(stored, data_range, guess))
+
+
+def shared_range(images: Iterable[Image.Image]) -> tuple[float, float]:
+    """Return the black and white for those of these images whose mode states neither."""
+    return likely_range(_current_frame(image, None) for image in images)
 
 
 def to_pixels(image: Image.Image) -> np.ndarray:

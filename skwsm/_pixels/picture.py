@@ -1,0 +1,85 @@
+"""The record that the intake makes of an image, and the way back to the caller's type."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .channels import with_channels
+from .scale import Scale, ScaledPalette
+
+
+class Picture(NamedTuple):
+    """Checked pixels. Those without weight are mapped, but shape nothing.
+
+    Attributes
+    ----------
+    rows : ndarray of shape (n_pixels, n_channels)
+        Finite, in a dtype that the engine takes, and with any alpha in range.
+    scale : Scale
+    weights : ndarray of shape (n_pixels,), or None if all count alike
+    gaps : ndarray of the picture's shape, or None if it cannot have any
+        The pixels that hold no data. They have no weight, and their rows repeat another.
+    source : ndarray
+        What the caller gave, channels last; it may be masked.
+    """
+
+    rows: np.ndarray
+    scale: Scale
+    weights: np.ndarray | None
+    gaps: np.ndarray | None
+    source: np.ndarray
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape without the channels."""
+        return self.source.shape[:-1]
+
+    @property
+    def pixels(self) -> np.ndarray:
+        """The rows in that shape."""
+        return self.rows.reshape(*self.shape, -1)
+
+    @property
+    def is_void(self) -> bool:
+        """Whether there is nothing but gaps."""
+        return self.gaps is not None and bool(self.gaps.all())
+
+    @property
+    def left_out(self) -> np.ndarray | None:
+        """Which rows have no weight, if any."""
+        return None if self.weights is None or self.weights.all() else self.weights == 0
+
+    def with_gaps(self, indices: np.ndarray) -> np.ndarray:
+        """Return the indices, masked in any gaps, which fill with the highest number."""
+        if self.gaps is None:
+            return indices
+        highest = np.iinfo(indices.dtype).max
+        return np.ma.array(indices, mask=self.gaps, fill_value=highest)
+
+
+def is_masked(image: Any) -> bool:
+    """Tell whether `image` is a masked array, without loading `numpy.ma` for a plain one."""
+    return (
+        type(image) is not np.ndarray and hasattr(image, "mask") and np.ma.isMA(image)
+    )
+
+
+def entries_like(source: Any, palette: ScaledPalette) -> np.ndarray:
+    """Return the entries in an image's dtype, and with its alpha if that was flattened."""
+    colors, scale = palette.colors, palette.scale
+    if scale.has_alpha(source) and not scale.has_alpha(colors):
+        colors = with_channels(colors, colors.shape[1] + 1, scale)
+    return colors.astype(source.dtype, copy=False)
+
+
+def look_up(indices: np.ndarray, source: np.ndarray, entries: np.ndarray) -> np.ndarray:
+    """Return the entries that `indices` name; where they are masked, `source` as it was."""
+    result = entries.take(np.asarray(indices), axis=0)
+    if not is_masked(indices):
+        return result
+    gaps = np.ma.getmaskarray(indices)[..., None]
+    np.copyto(result, np.asarray(source), where=gaps)
+    if not is_masked(source):
+        return result
+    mask = gaps.repeat(result.shape[-1], axis=-1)
+    return np.ma.array(result, mask=mask, fill_value=source.fill_value)  # type: ignore[attr-defined]
