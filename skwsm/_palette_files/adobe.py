@@ -5,6 +5,7 @@ import struct
 from collections.abc import Iterator
 
 from .binary import Fields
+from .doubts import note
 from .entries import (
     BLACK,
     OPAQUE,
@@ -17,7 +18,6 @@ from .entries import (
     without_padding,
 )
 from .models import from_fractions, from_lab, unconvertible
-from .notes import note
 
 _TABLE_BYTES = 3 * TABLE_SLOTS
 ACT_SIZES = (

@@ -6,9 +6,9 @@ The sheet is scanned here, since tinycss2 would hold every token of it at once.
 import re
 from collections.abc import Iterator
 
+from .doubts import note
 from .entries import OPAQUE, Color, limited_parts, to_hex
 from .notation import FUNCTIONS, HEX_DIGITS, MAX_NOTATION, named_color, parse_color
-from .notes import note
 from .text import Line
 
 # Comments, strings and addresses. Each may stop short, so that no scan is repeated.

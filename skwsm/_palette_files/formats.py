@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 
-from . import adobe, css, gimp, json_files, lists, pal, swatches, tables
+from . import adobe, css, csv_files, gimp, json_files, lists, pal, png_files
 from .entries import Color, limited
 from .text import decode
 
@@ -12,7 +12,7 @@ ENCODERS: dict[str, Callable[[list[Color], list[float]], bytes]] = {
     "txt": lists.encode,
     "json": json_files.encode,
     "gpl": gimp.encode,
-    "png": swatches.encode,
+    "png": png_files.encode,
     "pal": pal.encode_jasc,
     "act": adobe.encode_act,
     "ase": adobe.encode_ase,
@@ -45,8 +45,8 @@ def _parse(data: bytes, suffix: str) -> Iterable[Color]:
         text = decode(data)
         if _CONTROL.search(text) or not text.isascii():
             return adobe.parse_act(data)
-    if data.startswith(swatches.SIGNATURE):
-        return swatches.parse(data)
+    if data.startswith(png_files.SIGNATURE):
+        return png_files.parse(data)
     if data.startswith(adobe.ASE_SIGNATURE) and b"\0" in data[:8]:
         return adobe.parse_ase(data)
     if pal.is_riff(data):
@@ -92,6 +92,6 @@ def _parse_text(text: str) -> Iterable[Color]:
         raise ValueError("it is XML or HTML, which is not read; export it as .gpl.")
     if css.is_style_sheet(text):
         return css.parse(text)
-    if table := tables.find_header(text):
-        return tables.parse(text, table)
+    if table := csv_files.find_header(text):
+        return csv_files.parse(text, table)
     return lists.parse(text)

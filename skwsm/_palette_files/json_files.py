@@ -7,10 +7,10 @@ import warnings
 from collections.abc import Iterator
 from typing import Any, TypeGuard
 
-from .channels import CHANNEL_NAMES, Channels, Entry, to_colors, to_number
+from .channel_values import CHANNEL_NAMES, Channels, Entry, to_colors, to_number
+from .doubts import note
 from .entries import MAX_PARTS, TOO_MANY_PARTS, Color, check_count, quoted, to_hex
 from .notation import is_marked, named_color, parse_color
-from .notes import note
 
 START = re.compile(r"""\s*(?:\{|\[\s*(?!0x)["'\[{\]\d])""")
 _VERSION = 1

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from .channels import Channels, Entry, to_number
+from .channel_values import Channels, Entry, to_number
 from .entries import OPAQUE, Color, check_count
 from .notation import FUNCTIONS, HEX_DIGITS, MAX_NOTATION, named_color, parse_color
 from .text import Line

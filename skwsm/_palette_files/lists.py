@@ -6,7 +6,8 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from .._pixels.options import parse_hex
-from .channels import Channels, to_colors
+from .channel_values import Channels, to_colors
+from .doubts import note
 from .entries import (
     MAX_ENTRIES,
     MAX_PARTS,
@@ -26,7 +27,6 @@ from .list_lines import (
 )
 from .models import unconvertible
 from .notation import HEX_DIGITS, MAX_NOTATION, named_color
-from .notes import note
 from .text import COMMENT_MARKS, Line, filled_lines
 
 _ALPHA_FIRST = re.compile(

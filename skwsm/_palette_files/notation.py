@@ -3,7 +3,7 @@
 import re
 
 from .._pixels.options import parse_hex
-from .channels import to_number
+from .channel_values import to_number
 from .entries import Color
 from .models import from_css, unconvertible
 

@@ -4,7 +4,7 @@ import re
 from itertools import count
 
 from .binary import Fields
-from .channels import to_number
+from .channel_values import to_number
 from .entries import (
     Color,
     check_count,

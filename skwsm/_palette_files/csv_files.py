@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from itertools import islice, product, takewhile
 from typing import NamedTuple
 
-from .channels import CHANNEL_NAMES, Channels, Entry, to_colors, to_number
+from .channel_values import CHANNEL_NAMES, Channels, Entry, to_colors, to_number
+from .doubts import note
 from .entries import MAX_PARTS, TOO_MANY_PARTS, Color
 from .list_lines import looks_like_color
 from .notation import HEX_DIGITS, is_marked, parse_color
-from .notes import note
 from .text import Line, filled_lines
 
 _DELIMITERS = "\t;,| "
