@@ -12,6 +12,7 @@ from .entries import (
     TABLE_SLOTS,
     Color,
     limited_parts,
+    located,
     quoted,
     refuse_alpha,
     to_hex,
@@ -20,14 +21,12 @@ from .entries import (
 from .models import from_fractions, from_lab, unconvertible
 
 _TABLE_BYTES = 3 * TABLE_SLOTS
-ACT_SIZES = (
-    _TABLE_BYTES,
-    _TABLE_BYTES + 4,
-)  # the latter with a count and a clear index
+ACT_SIZES = (_TABLE_BYTES, _TABLE_BYTES + 4)  # the latter adds a count and an index
 _NO_CLEAR_INDEX = 0xFFFF
 
 _ACO_VERSIONS = (b"\0\1", b"\0\2")
 _ACO_GROUPS = b"8BIM"
+_ACO_ENDS = (b"", _ACO_GROUPS)
 _ACO_RGB, _ACO_HSB, _ACO_LAB = 0, 1, 7
 # Photoshop's grey is an amount of ink, and programs disagree on which end is black.
 _ACO_OTHER_MODELS = {
@@ -85,12 +84,9 @@ def encode_act(colors: list[Color], shares: list[float]) -> bytes:
 def is_aco(data: bytes) -> bool:
     if not data.startswith(_ACO_VERSIONS):
         return False
+    # A colour table may start in the same way, but does not end where swatches do.
     try:
-        # A colour table may start in the same way, but does not end where swatches do.
-        return len(data) not in ACT_SIZES or _aco_swatches(data)[1][:4] in (
-            b"",
-            _ACO_GROUPS,
-        )
+        return len(data) not in ACT_SIZES or _aco_swatches(data)[1][:4] in _ACO_ENDS
     except ValueError:
         return False
 
@@ -100,10 +96,8 @@ def parse_aco(data: bytes) -> Iterator[Color]:
     if rest.strip(b"\0") and not rest.startswith(_ACO_GROUPS):
         raise ValueError("it has more data than its swatches declare; export it again.")
     for number, (model, values) in enumerate(swatches, 1):
-        try:
+        with located(f"swatch {number}"):
             yield _aco_color(model, values)
-        except ValueError as error:
-            raise ValueError(f"swatch {number} {error}") from None
 
 
 def _aco_swatches(data: bytes) -> tuple[list[tuple[int, bytes]], bytes]:
@@ -159,7 +153,7 @@ def _ase_swatch(block: Fields) -> Color:
     name = block.take(2 * block.unpack("H")[0]).decode("utf-16-be", "replace")
     model = block.take(4).decode("latin-1").strip().upper()
     values = block.unpack("3f" if model in ("RGB", "LAB") else "f")
-    try:
+    with located(f"swatch {quoted(name.rstrip(chr(0)))}"):
         if model not in ("RGB", "GRAY", "LAB"):
             raise unconvertible(quoted(model))
         if model != "LAB":
@@ -167,8 +161,6 @@ def _ase_swatch(block: Fields) -> Color:
         lightness, a, b = values
         # Adobe stores lightness from 0 to 1, and some other programs from 0 to 100.
         return from_lab(lightness if lightness > 1.001 else 100 * lightness, a, b)
-    except ValueError as error:
-        raise ValueError(f"swatch {quoted(name.rstrip(chr(0)))} {error}") from None
 
 
 def encode_ase(colors: list[Color], shares: list[float]) -> bytes:

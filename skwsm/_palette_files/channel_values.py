@@ -46,9 +46,8 @@ def to_colors(entries: Iterable[Entry], *, trust_integers: bool = False) -> list
     for place, values in rows:
         if not all(0 <= value <= 255 for value in values):
             raise ValueError(f"{place} is not an 8-bit colour; {_CURE}")
-    tones = [Channels(place, values[:3]) for place, values in rows]
+    tone_factor = _factor([Channels(p, v[:3]) for p, v in rows], trust_integers)
     alphas = [Channels(place, values[3:]) for place, values in rows if values[3:]]
-    tone_factor = _factor(tones, trust_integers)
     # CSS has taught people to give alpha from 0 to 1 beside 8-bit channels.
     alpha_factor = _factor(alphas, trust_integers, ones_are_full=True)
     if alphas and not trust_integers:

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 
 from .doubts import note
-from .entries import OPAQUE, Color, limited_parts, to_hex
+from .entries import Color, limited_parts, located, to_hex, to_rgba
 from .notation import FUNCTIONS, HEX_DIGITS, MAX_NOTATION, named_color, parse_color
 from .text import Line
 
@@ -53,10 +53,21 @@ def _without_inert(text: str) -> str:
 def parse(text: str) -> Iterator[Color]:
     """Yield every variable's colours, and each other colour the first time it is used."""
     seen: set[Color] = set()
-    for name, color in _uses(_without_inert(text)):
-        if name.startswith(_VARIABLE_MARKS) or color not in seen:
-            yield color
-        seen.add(color)
+    known: dict[str, Color] = {}  # a sheet repeats its colours, and parsing is slow
+    words = (
+        (line, name, notation)
+        for line, name, value in _declarations(_without_inert(text))
+        for notation in _notations(line, name, value)
+    )
+    for line, name, notation in limited_parts(words):
+        if not notation:
+            continue
+        if notation not in known:
+            with located(line):
+                known[notation] = to_rgba(parse_color(notation))
+        if name.startswith(_VARIABLE_MARKS) or known[notation] not in seen:
+            yield known[notation]
+        seen.add(known[notation])
 
 
 def _declarations(text: str) -> Iterator[tuple[Line, str, str]]:
@@ -79,24 +90,6 @@ def _declarations(text: str) -> Iterator[tuple[Line, str, str]]:
         raise ValueError("it has a block or comment that is not closed; close it.")
 
 
-def _uses(text: str) -> Iterator[tuple[str, Color]]:
-    notations = (
-        (line, name, notation)
-        for line, name, value in _declarations(text)
-        for notation in _notations(line, name, value)
-    )
-    known: dict[str, Color] = {}
-    for line, name, notation in limited_parts(notations):
-        if not notation:
-            continue
-        if notation not in known:
-            try:
-                known[notation] = (*parse_color(notation), OPAQUE)[:4]
-            except ValueError as error:
-                raise ValueError(f"{line} {error}") from None
-        yield name, known[notation]
-
-
 def _notations(line: Line, name: str, value: str) -> Iterator[str]:
     """Yield each colour in a value, and an empty string for each other word."""
     is_variable = name.startswith(_VARIABLE_MARKS)
@@ -114,10 +107,8 @@ def _notations(line: Line, name: str, value: str) -> Iterator[str]:
         if call:
             depth += token[0].endswith("(") - (token[0] == ")")
             if not depth:
-                found, call = (
-                    _call(line, call[1], value[call.start() : token.end()]),
-                    None,
-                )
+                found = _call(line, call[1], value[call.start() : token.end()])
+                call = None
         elif after == "(" and not _PASSING_FUNCTION.fullmatch(word):
             depth, call = 1, token
         elif word.startswith("#") or (takes_names and not after and named_color(word)):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .channel_values import CHANNEL_NAMES, Channels, Entry, to_colors, to_number
 from .doubts import note
-from .entries import MAX_PARTS, TOO_MANY_PARTS, Color
+from .entries import Color, check_parts, located
 from .list_lines import looks_like_color
 from .notation import HEX_DIGITS, is_marked, parse_color
 from .text import Line, filled_lines
@@ -16,15 +16,8 @@ from .text import Line, filled_lines
 _DELIMITERS = "\t;,| "
 _MAX_TITLE_LINES = 20
 _MAX_HEADER_LENGTH = 2000
-_WHOLE_COLOR_NAMES = (
-    "hex",
-    "html",
-    "rgba",
-    "rgb",
-    "",
-    "code",
-    "value",
-)  # the best first
+# Names of a column that holds the whole colour, the best first.
+_WHOLE_COLOR_NAMES = ("hex", "html", "rgba", "rgb", "", "code", "value")
 # Words that add nothing to a column's name, as in "Colour hex" or "R (0-255)".
 _FILLER = re.compile(r"colou?rs?|channel|(?<=hex)(?:adecimal|\W*code|\W*value)|[\W\d_]")
 _RULE = re.compile(r"[-=:|+\s,;\"]*")  # an empty row, or the line under a header
@@ -35,7 +28,7 @@ class Header(NamedTuple):
     delimiter: str
     width: int
     tones: list[int]  # one column with the whole colour, or red, green and blue
-    alpha: int | None
+    alpha: list[int]  # one column, or none
 
 
 def find_header(text: str) -> Header | None:
@@ -94,7 +87,7 @@ def _header(line: Line, below: Line, delimiter: str) -> Header | None:
         [i for i, name in enumerate(names) if name in aliases]
         for aliases in CHANNEL_NAMES
     )
-    alpha = alphas[0] if alphas and "l" not in names else None  # there, "a" is Lab's
+    alpha = [] if "l" in names else alphas[:1]  # there, "a" is Lab's
     wholes = [
         i
         for wanted in _WHOLE_COLOR_NAMES
@@ -118,9 +111,7 @@ def _column_name(cell: str) -> str | None:
 
 def _is_whole_color(cell: str, name: str | None) -> bool:
     shortest = 3 if name == "hex" else 6  # elsewhere "100" is rather an amount
-    return is_marked(cell) or (
-        len(cell) >= shortest and bool(HEX_DIGITS.fullmatch(cell))
-    )
+    return is_marked(cell) or bool(len(cell) >= shortest and HEX_DIGITS.fullmatch(cell))
 
 
 def _number(cell: str) -> float | None:
@@ -128,26 +119,22 @@ def _number(cell: str) -> float | None:
 
 
 def parse(text: str, header: Header) -> list[Color]:
-    if text.count(header.delimiter) > MAX_PARTS:
-        raise ValueError(TOO_MANY_PARTS)
+    check_parts(text.count(header.delimiter))
     return to_colors(_entries(text, header))
 
 
 def _entries(text: str, header: Header) -> Iterator[Entry]:
     for line in _rows(text):
-        if line.number <= header.line.number or line.text == header.line.text:
-            continue
-        if line.text.startswith("# ") and not looks_like_color(line.text):
-            continue
-        try:
-            yield _entry(line, header)
-        except ValueError as error:
-            raise ValueError(f"{line} {error}") from None
+        is_header = line.number <= header.line.number or line.text == header.line.text
+        is_comment = line.text.startswith("# ") and not looks_like_color(line.text)
+        if not is_header and not is_comment:
+            with located(line):
+                yield _entry(line, header)
 
 
 def _entry(line: Line, header: Header) -> Entry:
     cells = _cells(line, header.delimiter)
-    last = max(*header.tones, header.alpha or 0)
+    last = max(header.tones + header.alpha)
     surplus = [cell for cell in cells[header.width :] if cell]
     # A name in the last column may hold the delimiter without moving the colour.
     name_is_last = last < header.width - 1 and all(_number(c) is None for c in surplus)
@@ -156,8 +143,7 @@ def _entry(line: Line, header: Header) -> Entry:
             f"does not have the {header.width} columns of line {header.line.number}; "
             "fill them in, and quote a name that holds the separator."
         )
-    alpha = [] if header.alpha is None else [cells[header.alpha]]
-    alpha = [cell for cell in alpha if cell]
+    alpha = [cells[i] for i in header.alpha if cells[i]]
     if len(header.tones) == 3:
         return Channels(line, _numbers([cells[i] for i in header.tones] + alpha))
     cell = cells[header.tones[0]]

@@ -7,15 +7,14 @@ from contextvars import ContextVar
 from .._checks.warning import warn
 
 _MAX_NOTES = 5  # more would bury the first
+_MORE = "it has more doubts than these; mend these to see the others."
 _notes: ContextVar[list[str]] = ContextVar("notes")
 
 
 def note(message: str) -> None:
     notes = _notes.get()
-    if len(notes) < _MAX_NOTES and message not in notes:
-        notes.append(message)
-    elif len(notes) == _MAX_NOTES and message not in notes:
-        notes.append("it has more doubts than these; mend these to see the others.")
+    if message not in notes and len(notes) <= _MAX_NOTES:
+        notes.append(message if len(notes) < _MAX_NOTES else _MORE)
 
 
 @contextmanager

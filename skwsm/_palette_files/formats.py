@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 
 from . import adobe, css, csv_files, gimp, json_files, lists, pal, png_files
-from .entries import Color, limited
+from .entries import Color
 from .text import decode
 
 ENCODERS: dict[str, Callable[[list[Color], list[float]], bytes]] = {
@@ -20,26 +20,12 @@ ENCODERS: dict[str, Callable[[list[Color], list[float]], bytes]] = {
 }
 _CONTROL = re.compile(r"[\0-\x08\x0e-\x19\x1c-\x1f]")
 # GIF, JPEG, TIFF, WebP, BMP, zip and gzip files may have a colour table's size by chance.
-_FOREIGN = (
-    b"GIF8",
-    b"\xff\xd8\xff",
-    b"II*\0",
-    b"MM\0*",
-    b"RIFF",
-    b"BM",
-    b"PK\3\4",
-    b"\x1f\x8b",
-)
-_LEADING_COMMENTS = re.compile(r"(?:[^\S\n]*(?:(?://|# ).*)?\n){1,100}")
+_FOREIGN = re.compile(rb"GIF8|\xff\xd8\xff|II\*\0|MM\0\*|RIFF|BM|PK\x03\x04|\x1f\x8b")
 _VGA_WHITE = 63
 
 
-def parse(data: bytes, suffix: str) -> list[Color]:
+def parse(data: bytes, suffix: str) -> Iterable[Color]:
     """Return a file's colours. The suffix counts only for ACT, which has no signature."""
-    return limited(_parse(data, suffix))
-
-
-def _parse(data: bytes, suffix: str) -> Iterable[Color]:
     has_table_size = len(data) in adobe.ACT_SIZES
     if has_table_size and suffix == ".act":
         text = decode(data)
@@ -55,7 +41,7 @@ def _parse(data: bytes, suffix: str) -> Iterable[Color]:
         return adobe.parse_aco(data)
     text = decode(data)
     is_text = not _CONTROL.search(text) and re.search("[ -~]{3}", text)
-    if has_table_size and not is_text and not data.startswith(_FOREIGN):
+    if has_table_size and not is_text and not _FOREIGN.match(data):
         if len(data) == adobe.ACT_SIZES[0] and 0 < max(data) <= _VGA_WHITE:
             raise ValueError(
                 f"no channel is above {_VGA_WHITE}, so it may be a 6-bit VGA palette; "
@@ -71,19 +57,8 @@ def _parse(data: bytes, suffix: str) -> Iterable[Color]:
 
 
 def _parse_text(text: str) -> Iterable[Color]:
-    comments = _LEADING_COMMENTS.match(text)
-    start = comments.end() if comments else 0
-    if json_files.START.match(text, start):
-        try:
-            return json_files.parse("\n" * text.count("\n", 0, start) + text[start:])
-        except json_files.InvalidJSON:
-            # Lists in brackets are also typed without quotes or commas, as NumPy prints.
-            if (
-                "{" in text
-                or not text.rstrip().endswith("]")
-                or text.count("[") != text.count("]")
-            ):
-                raise
+    if document := json_files.load(text):
+        return json_files.parse(document)
     if header := gimp.HEADER.search(text):
         return gimp.parse(header)
     if header := pal.JASC_HEADER.search(text):
@@ -92,6 +67,6 @@ def _parse_text(text: str) -> Iterable[Color]:
         raise ValueError("it is XML or HTML, which is not read; export it as .gpl.")
     if css.is_style_sheet(text):
         return css.parse(text)
-    if table := csv_files.find_header(text):
-        return csv_files.parse(text, table)
+    if columns := csv_files.find_header(text):
+        return csv_files.parse(text, columns)
     return lists.parse(text)

@@ -5,14 +5,17 @@ import json
 import re
 import warnings
 from collections.abc import Iterator
-from typing import Any, TypeGuard
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeGuard
 
 from .channel_values import CHANNEL_NAMES, Channels, Entry, to_colors, to_number
 from .doubts import note
-from .entries import MAX_PARTS, TOO_MANY_PARTS, Color, check_count, quoted, to_hex
+from .entries import Color, check_count, check_parts, located, quoted, to_hex
 from .notation import is_marked, named_color, parse_color
 
-START = re.compile(r"""\s*(?:\{|\[\s*(?!0x)["'\[{\]\d])""")
+_LEADING_COMMENTS = re.compile(r"(?:[^\S\n]*(?:(?://|# ).*)?\n){1,100}")
+_START = re.compile(r"""\s*(?:\{|\[\s*(?!0x)["'\[{\]\d])""")
+_STRING_OR_COMMENT_MARK = re.compile(r"""'[^'\n]*'|"[^"\n]*"|# """)
 _VERSION = 1
 _MAX_DEPTH = 32  # design tokens, the deepest in use, nest about six times
 _MAX_LITERAL = 2**18  # characters; Python's parser takes hundreds of bytes for each
@@ -23,45 +26,57 @@ _METADATA_KEY = re.compile(
 )
 _AMOUNT = re.compile(r"(?!(\d)\1*$)\d{3,4}")  # "120" or "2024", but not the grey "333"
 _CURE = 'write colours like {"colors": ["#ff8800", [0, 0, 128]]}.'
+_TOO_DEEP = f"its JSON is nested too deeply; {_CURE}"
 
 
-class InvalidJSON(ValueError):
-    """The text is neither JSON nor a Python literal."""
+class Node(NamedTuple):
+    """A value, and the keys and indices that lead to it."""
+
+    value: Any
+    path: tuple[str | int, ...] = ()
+
+    def __str__(self) -> str:
+        path = "".join(f"[{quoted(key)}]" for key in self.path)
+        return f"{path or 'its content'}, {quoted(self.value)},"
+
+    def child(self, key: str | int) -> "Node":
+        if len(self.path) == _MAX_DEPTH:
+            raise ValueError(_TOO_DEEP)
+        return Node(self.value[key], (*self.path, key))
+
+    def refusal(self, fault: str) -> ValueError:
+        return ValueError(f"{self} {fault}; {_CURE}")
 
 
-def parse(text: str) -> list[Color]:
-    if sum(map(text.count, ",[{")) > MAX_PARTS:
-        raise ValueError(TOO_MANY_PARTS)
-    document = _load(text)
-    entries = document
-    if isinstance(document, dict):
-        _check_version(document)
-        entries = document.get("colors")
-    # Our own layout, in which integers are 8-bit by definition.
-    is_ours = isinstance(entries, list) and not any(
-        isinstance(e, dict) for e in entries
-    )
-    return to_colors(_entries(document, "", 0), trust_integers=is_ours)
-
-
-def _load(text: str) -> Any:
+def load(text: str) -> Node | None:
+    """Return the document, or None if the text is in another format."""
+    comments = _LEADING_COMMENTS.match(text)
+    start = comments.end() if comments else 0
+    if not _START.match(text, start):
+        return None
+    source = "\n" * text.count("\n", 0, start) + text[start:]  # keeps line numbers
+    check_parts(sum(map(source.count, ",[{")))
     try:
-        return json.loads(text, object_pairs_hook=_object, parse_int=to_number)
+        return Node(json.loads(source, object_pairs_hook=_object, parse_int=to_number))
     except RecursionError:
-        raise ValueError(f"its JSON is nested too deeply; {_CURE}") from None
+        raise ValueError(_TOO_DEEP) from None
     except json.JSONDecodeError as error:
-        invalid = InvalidJSON(f"it is not valid JSON: {error}; correct it there.")
-    if len(text) > _MAX_LITERAL:
-        raise invalid
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            tree = ast.parse(text.strip(), mode="eval")
-        if "#" in re.sub(r"""'[^'\n]*'|"[^"\n]*"|# """, "", text):
-            raise invalid  # Python would take an unquoted colour for a comment
-        return _literal(tree.body)
-    except (SyntaxError, ValueError, MemoryError, RecursionError):
-        raise invalid from None
+        with suppress(SyntaxError, ValueError, MemoryError, RecursionError):
+            return Node(_literal(_python_tree(source)))
+        # Lists in brackets are also typed without quotes or commas, as NumPy prints.
+        is_closed = text.rstrip().endswith("]") and text.count("[") == text.count("]")
+        if is_closed and "{" not in text:
+            return None
+        raise ValueError(f"it is not valid JSON: {error}; correct it there.") from None
+
+
+def _python_tree(text: str) -> ast.expr:
+    # Python would take an unquoted colour for a comment.
+    if len(text) > _MAX_LITERAL or "#" in _STRING_OR_COMMENT_MARK.sub("", text):
+        raise SyntaxError
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return ast.parse(text.strip(), mode="eval").body
 
 
 def _literal(node: ast.expr | None) -> Any:
@@ -86,6 +101,16 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
+def parse(document: Node) -> list[Color]:
+    items = document.value
+    if isinstance(items, dict):
+        _check_version(items)
+        items = items.get("colors")
+    # Our own layout, in which integers are 8-bit by definition.
+    is_ours = isinstance(items, list) and dict not in map(type, items)
+    return to_colors(_palette(document), trust_integers=is_ours)
+
+
 def _check_version(document: dict[str, Any]) -> None:
     version = document.get("version")
     number = to_number(version) if isinstance(version, str) else version
@@ -104,66 +129,57 @@ def _are_numbers(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and all(map(_is_number, value))
 
 
-class _Place:
-    """Where a value is, put into words only if a message needs it."""
-
-    def __init__(self, path: str, value: Any) -> None:
-        self._path, self._value = path, value
-
-    def __str__(self) -> str:
-        return f"{self._path or 'its content'}, {quoted(self._value)},"
-
-
-def _entries(
-    value: Any, path: str, depth: int, is_list: bool = True
-) -> Iterator[Entry]:
-    """Yield the colours in a value; `is_list` if it should hold a whole palette."""
-    if depth > _MAX_DEPTH:
-        raise ValueError(f"its JSON is nested too deeply; {_CURE}")
-    if isinstance(value, dict):
-        yield from _object_entries(value, path, depth + 1)
-    elif is_list and _are_numbers(value):
-        yield from _flat_list(value, _Place(path, value))
-    elif isinstance(value, list) and not _are_numbers(value):
-        if not is_list:
-            _refuse_unclear_row(value, _Place(path, value))
-        for index, item in enumerate(value):
-            yield from _entries(item, f"{path}[{index}]", depth + 1, is_list=False)
+def _palette(node: Node) -> Iterator[Entry]:
+    """Yield the colours in a value that should hold a whole palette."""
+    if _are_numbers(node.value):
+        yield from _flat_list(node)
+    elif isinstance(node.value, list):
+        for index in range(len(node.value)):
+            yield from _entries(node.child(index))
     else:
-        yield _single(value, _Place(path, value))
+        yield from _entries(node)
 
 
-def _single(value: Any, place: _Place) -> Entry:
+def _entries(node: Node) -> Iterator[Entry]:
+    """Yield the colour that a value is, or the colours that it groups."""
+    if isinstance(node.value, dict):
+        yield from _object_entries(node)
+    elif isinstance(node.value, list) and not _are_numbers(node.value):
+        _refuse_unclear_row(node)
+        yield from _palette(node)
+    else:
+        yield _single(node.value, node)
+
+
+def _single(value: Any, place: Node) -> Entry:
     if isinstance(value, str):
-        try:
+        with located(place):
             return parse_color(value)
-        except ValueError as error:
-            raise ValueError(f"{place} {error}") from None
     values = [value] if _is_number(value) else value
     if not _are_numbers(values) or len(values) > 4:
-        raise ValueError(f"{place} is not an 8-bit colour; {_CURE}")
+        raise place.refusal("is not an 8-bit colour")
     return Channels(place, values if len(values) > 2 else 2 * values[:1] + values)
 
 
-def _refuse_unclear_row(row: list[Any], place: _Place) -> None:
+def _refuse_unclear_row(row: Node) -> None:
     """Refuse ["green", "#0f0"], ["#0f0", 12] and ["255", "128", "100"]."""
-    texts = [item for item in row if isinstance(item, str)]
+    texts = [item for item in row.value if isinstance(item, str)]
     names = {bool(named_color(text)) for text in texts}
     all_digits = texts and all(len(text) <= 3 and text.isdecimal() for text in texts)
-    if len(names) > 1 or all_digits or any(map(_is_number, row)):
-        raise ValueError(f"{place} could be one colour or several; {_CURE}")
+    if len(names) > 1 or all_digits or any(map(_is_number, row.value)):
+        raise row.refusal("could be one colour or several")
 
 
-def _flat_list(values: list[float], place: _Place) -> Iterator[Entry]:
+def _flat_list(node: Node) -> Iterator[Entry]:
     """Yield numbers as greys or, as Pillow's `getpalette` gives them, as channels."""
-    width = _flat_width(values, place)
-    check_count(len(values) // width)
-    for start in range(0, len(values), width):
-        row = values[start : start + width]
-        yield _single(row, _Place(f"the colour at index {start}", row))
+    width = _flat_width(node.value, node)
+    check_count(len(node.value) // width)
+    for start in range(0, len(node.value), width):
+        row = node.value[start : start + width]
+        yield _single(row, Node(row, (*node.path, start)))
 
 
-def _flat_width(values: list[float], place: _Place) -> int:
+def _flat_width(values: list[float], place: Node) -> int:
     cure = "put each colour in brackets, like [[255, 136, 0]], or [[128]] for a grey."
     repeats = len(set(values)) < len(values)  # which a palette of greys would not
     may_be_rgb = len(values) % 3 == 0
@@ -179,8 +195,8 @@ def _flat_width(values: list[float], place: _Place) -> int:
     return 1
 
 
-def _object_entries(item: dict[str, Any], path: str, depth: int) -> Iterator[Entry]:
-    fields = {key.lower(): value for key, value in item.items()}
+def _object_entries(node: Node) -> Iterator[Entry]:
+    item, fields = node.value, _lowered(node.value)
     lists = [
         k for k in item if k.lower() in _LIST_KEYS and isinstance(item[k], list | dict)
     ]
@@ -189,17 +205,21 @@ def _object_entries(item: dict[str, Any], path: str, depth: int) -> Iterator[Ent
         for other, value in item.items():
             if other != key and (other in lists or _holds_color(value)):
                 note(f"{quoted(other)} was left out; move its colours to {key!r}.")
-        yield from _entries(item[key], f"{path}[{key!r}]", depth)
-    elif (entry := _color_object(fields, _Place(path, item))) is not None:
+        yield from _palette(node.child(key))
+    elif entry := _color_object(fields, node):
         yield entry
     elif item and all(map(is_marked, item)):  # as in {"#ff8800": "orange"}
         if any(map(_holds_color, item.values())):
-            raise ValueError(f"{_Place(path, item)} maps colours to colours; {_CURE}")
-        yield from (_single(key, _Place(path, key)) for key in item)
+            raise node.refusal("maps colours to colours")
+        yield from (_single(key, Node(key, node.path)) for key in item)
     elif all(isinstance(fields.get(names[0]), list) for names in CHANNEL_NAMES[:3]):
-        raise ValueError(f"{_Place(path, item)} has a list for each channel; {_CURE}")
+        raise node.refusal("has a list for each channel")
     else:
-        yield from _named_entries(item, path, depth)
+        yield from _named_entries(node)
+
+
+def _lowered(item: dict[str, Any]) -> dict[str, Any]:
+    return {key.lower(): value for key, value in item.items()}
 
 
 def _holds_color(value: Any, depth: int = 0) -> bool:
@@ -219,51 +239,43 @@ def _channel(fields: dict[str, Any], names: tuple[str, ...]) -> float | None:
     return None
 
 
-def _color_object(
-    fields: dict[str, Any], place: _Place, depth: int = 0
-) -> Entry | None:
+def _color_object(fields: dict[str, Any], place: Node, depth: int = 0) -> Entry | None:
     """Return the colour that an object describes, or None if it is a map of names."""
     *tones, alpha = (_channel(fields, names) for names in CHANNEL_NAMES)
     key = next((key for key in _COLOR_KEYS if key in fields), None)
     others = (value for name, value in fields.items() if name not in _COLOR_KEYS)
-    entry: Entry | None
+    entry: Entry | None = None
     if key != "hex" and None not in tones:
         entry = Channels(place, [tone for tone in tones if tone is not None])
-    elif key is None or (key not in _COLOR_KEYS[:2] and any(map(_holds_color, others))):
-        return None
-    elif not isinstance(fields[key], dict):
-        if _is_number(fields[key]):  # packed, or an amount: no grey
-            raise ValueError(f"{place} has a number for a colour; {_CURE}")
-        if isinstance(fields[key], list) and not _are_numbers(fields[key]):
-            return None
-        entry = _single(fields[key], place)
-    elif depth < _MAX_DEPTH:
-        inner = {name.lower(): value for name, value in fields[key].items()}
-        entry = _color_object(inner, place, depth + 1)
-    else:
-        return None
+    elif key and (key in _COLOR_KEYS[:2] or not any(map(_holds_color, others))):
+        value = fields[key]
+        if _is_number(value):  # packed, or an amount: no grey
+            raise place.refusal("has a number for a colour")
+        if _are_numbers(value) or not isinstance(value, list | dict):
+            entry = _single(value, place)
+        elif isinstance(value, dict) and depth < _MAX_DEPTH:
+            entry = _color_object(_lowered(value), place, depth + 1)
     if entry is None or alpha is None or "l" in fields:  # there, "a" is Lab's
         return entry
     values = entry.values if isinstance(entry, Channels) else entry
     return Channels(place, [*values[:3], alpha])
 
 
-def _named_entries(item: dict[str, Any], path: str, depth: int) -> Iterator[Entry]:
-    names = [
-        name
-        for name, value in item.items()
-        if not _METADATA_KEY.fullmatch(name.lower())
-        or _holds_color(value)
-        or _are_numbers(value)
-    ]
-    if not names:
-        raise ValueError(f"{_Place(path, item)} has no colour; {_CURE}")
-    for name in names:
-        value, inner = item[name], f"{path}[{quoted(name)}]"
+def _named_entries(node: Node) -> Iterator[Entry]:
+    n_named = 0
+    for name, value in node.value.items():
+        is_row = _are_numbers(value)
+        if _METADATA_KEY.fullmatch(name.lower()) and not (
+            is_row or _holds_color(value)
+        ):
+            continue
         is_amount = isinstance(value, str) and _AMOUNT.fullmatch(value)
-        if is_amount or _is_number(value) or (_are_numbers(value) and len(value) < 3):
-            raise ValueError(f"{_Place(inner, value)} is no clear colour; {_CURE}")
-        yield from _entries(value, inner, depth, is_list=False)
+        if is_amount or _is_number(value) or (is_row and len(value) < 3):
+            raise node.child(name).refusal("is no clear colour")
+        n_named += 1
+        yield from _entries(node.child(name))
+    if not n_named:
+        raise node.refusal("has no colour")
 
 
 def encode(colors: list[Color], shares: list[float]) -> bytes:

@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from .channel_values import Channels, Entry, to_number
-from .entries import OPAQUE, Color, check_count
+from .entries import OPAQUE, Color, check_count, to_rgba
 from .notation import FUNCTIONS, HEX_DIGITS, MAX_NOTATION, named_color, parse_color
 from .text import Line
 
@@ -62,18 +62,21 @@ def tokens_of(text: str) -> Iterator[Token]:
 
 def find_colors(line: Line, tokens: list[Token]) -> Found | None:
     """Return the line's colours, if any; an error's message is to follow the line."""
-    if any(token.kind in ("function", "hex") for token in tokens):
-        return _marked(line, tokens)
-    return _numbers(line, tokens) or _bare(line, tokens) or _names(line, tokens)
+    if marked := [token for token in tokens if token.kind in ("function", "hex")]:
+        return _labelled(line, tokens, marked, "marked")
+    if found := _numbers(line, tokens):
+        return found
+    if bare := _bare_hex(tokens):
+        return _labelled(line, tokens, bare, "bare")
+    return _names(line, tokens)
 
 
 def may_be_color(token: Token) -> bool:
     """Tell whether a word is six or eight hex digits, or nearly so."""
-    if token.kind == "key" or token.text.lower() in _ENGLISH_HEX:
+    word = token.text
+    if token.kind == "key" or len(word) not in (6, 8) or word.lower() in _ENGLISH_HEX:
         return False
-    if len(token.text) not in (6, 8):
-        return False
-    return bool(HEX_DIGITS.fullmatch(token.text) or _NEARLY_HEX.fullmatch(token.text))
+    return bool(HEX_DIGITS.fullmatch(word) or _NEARLY_HEX.fullmatch(word))
 
 
 def _fields(tokens: list[Token]) -> list[list[Token]]:
@@ -95,12 +98,8 @@ def _values(tokens: list[Token]) -> list[float]:
     return [number for number in numbers if number is not None]
 
 
-def _runs_between(tokens: list[Token], values: list[Token]) -> list[list[Token]]:
-    groups = groupby(tokens, set(values).__contains__)
-    return [list(run) for is_value, run in groups if not is_value]
-
-
 def _is_long_hex(token: Token) -> bool:
+    """Tell whether a number is rather hex, like "000000" or "100e20"."""
     return len(token.text) >= 6 and token.text.isalnum()
 
 
@@ -111,21 +110,28 @@ def _unclear(text: str) -> ValueError:
     )
 
 
-def _marked(line: Line, tokens: list[Token]) -> Found:
-    values = [token for token in tokens if token.kind in ("function", "hex")]
+def _labelled(
+    line: Line, tokens: list[Token], values: list[Token], spelling: str
+) -> Found:
+    """Return the colours of `values`, taking the other tokens for their labels."""
     check_count(len(values))
-    runs = _runs_between(tokens, values)
     entries = [parse_color(value.text) for value in values]
     notations = {v.text[:3].lower() if v.kind == "function" else "" for v in values}
     if len(notations) == len(values) and all(_agree(entries[0], e) for e in entries):
         entries = entries[:1]  # one colour in several notations
-    digits = values[0].text[1:] if values[0].text.startswith("#") else ""
+    digits = values[0].text.removeprefix("#")
+    digits = digits if HEX_DIGITS.fullmatch(digits) else ""
+    groups = groupby(tokens, set(values).__contains__)
+    runs = [list(run) for is_value, run in groups if not is_value]
     _check_labels(tokens, runs, entries, len(digits))
-    return Found(line, entries, "marked", digits, tuple(map(_phrase, runs)))
+    is_bare_row = spelling == "bare" and len(entries) > 1
+    if is_bare_row and runs and len(_fields(runs[-1])) > len(runs):
+        raise _unclear(_phrase(runs[-1]))
+    return Found(line, entries, spelling, digits, tuple(map(_phrase, runs)))
 
 
 def _agree(color: Color, other: Sequence[float]) -> bool:
-    pairs = zip((*color, OPAQUE)[:4], (*other, OPAQUE)[:4], strict=True)
+    pairs = zip(to_rgba(color), (*other, OPAQUE), strict=False)
     return all(abs(a - b) <= _ROUNDING for a, b in pairs)
 
 
@@ -138,14 +144,10 @@ def _check_labels(
         for token in filter(may_be_color, run):
             raise _unclear(token.text)
         numbers = _values(run)
-        if len(numbers) >= 3 and not (
-            len(entries) == 1 and _agree(entries[0][:3], numbers[-3:])
-        ):
+        is_echo = len(entries) == 1 and _agree(entries[0][:3], numbers[-3:])
+        if len(numbers) >= 3 and not is_echo:  # an echo is as in "#f80 255 136 0"
             raise _unclear(_phrase(run))
-        for field in _fields(run):
-            text = _phrase(field)
-            if field[-1].kind == "key":
-                continue
+        for text in (_phrase(f) for f in _fields(run) if f[-1].kind != "key"):
             if len(text) == n_digits and HEX_DIGITS.fullmatch(text):
                 raise _unclear(text)
             if named_color(text):
@@ -167,9 +169,8 @@ def _numbers(line: Line, tokens: list[Token]) -> Found | None:
             rows += _split_rows(run, after_word=bool(labels))
         else:
             labels += run
-    if not rows or any(_is_long_hex(t) for row in rows for t in row):
-        return None  # "000000" and "100e20" are hex
-    if any(map(may_be_color, labels)):
+    has_hex = any(_is_long_hex(token) for row in rows for token in row)
+    if not rows or has_hex or any(map(may_be_color, labels)):
         return None
     if sum(token.kind == "number" for token in labels) > len(rows):
         raise _unclear(_phrase(labels))
@@ -193,9 +194,7 @@ def _split_rows(run: list[Token], after_word: bool) -> list[list[Token]]:
             rows[-1].append(token)
         else:
             rows.append([token])
-    if any(map(_is_long_hex, run)):
-        return rows
-    if any(len(row) not in (3, 4) for row in rows):
+    if any(len(row) not in (3, 4) for row in rows) and not any(map(_is_long_hex, run)):
         raise ValueError(
             "does not split into colours of 3 or 4 numbers; write one colour a line, "
             "or each in brackets, or start the colours with '#' if they are hex."
@@ -203,30 +202,19 @@ def _split_rows(run: list[Token], after_word: bool) -> list[list[Token]]:
     return rows
 
 
-def _bare(line: Line, tokens: list[Token]) -> Found | None:
-    """Return hex colours that have no "#"."""
+def _bare_hex(tokens: list[Token]) -> list[Token]:
+    """Return the tokens that are hex colours without a "#"."""
     values = [t for t in tokens if t.kind != "key" and HEX_DIGITS.fullmatch(t.text)]
-    if len(tokens) > 1:
-        long = list(filter(may_be_color, values))
-        if long:
-            values = long
-        elif len(values) < len(tokens) or any(
-            t.text.isalpha() and t.text.istitle() for t in values
-        ):
-            # Among words, a short one counts only first on the line or after a key.
-            first = tokens[tokens[0].kind == "key"]
-            values = [first] if first in values else []
-        elif all(token.kind == "number" for token in values):
-            values = []  # rather a colour that lacks a channel
-    if not values:
-        return None
-    check_count(len(values))
-    runs = _runs_between(tokens, values)
-    entries = [parse_color(value.text) for value in values]
-    _check_labels(tokens, runs, entries, len(values[0].text))
-    if len(entries) > 1 and runs and len(_fields(runs[-1])) > len(runs):
-        raise _unclear(_phrase(runs[-1]))
-    return Found(line, entries, "bare", values[0].text, tuple(map(_phrase, runs)))
+    if len(tokens) == 1:
+        return values
+    if long := list(filter(may_be_color, values)):
+        return long
+    if values != tokens or any(t.text.isalpha() and t.text.istitle() for t in values):
+        # Among words, a short one counts only first on the line or after a key.
+        first = tokens[tokens[0].kind == "key"]
+        return [first] if first in values else []
+    # Numbers alone are rather a colour that lacks a channel.
+    return [] if all(token.kind == "number" for token in values) else values
 
 
 def _names(line: Line, tokens: list[Token]) -> Found | None:

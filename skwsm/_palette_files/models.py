@@ -70,6 +70,6 @@ def from_css(color: Any) -> Color:
 
 
 def _companded(linear: float) -> float:
-    return (
-        12.92 * linear if linear <= 0.0031308 else 1.055 * linear ** (1 / 2.4) - 0.055
-    )
+    if linear <= 0.0031308:
+        return 12.92 * linear
+    return 1.055 * linear ** (1 / 2.4) - 0.055

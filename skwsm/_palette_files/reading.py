@@ -5,7 +5,7 @@ from pathlib import Path
 
 from .._checks.arguments import check_integer
 from .doubts import notes_as_warnings
-from .entries import Color, same_channels
+from .entries import Color, limited, same_channels
 
 MAX_BYTES = 16 * 2**20  # above MAX_ENTRIES colours in the wordiest format
 _CHUNK_BYTES = 2**20
@@ -51,7 +51,7 @@ def read_palette(
     try:
         data = _read_bytes(Path(path), max_bytes)
         with notes_as_warnings(f"Palette {name!r}"):
-            return same_channels(parse(data, Path(path).suffix.lower()))
+            return same_channels(limited(parse(data, Path(path).suffix.lower())))
     except ValueError as error:
         raise ValueError(f"Cannot read palette {name!r}: {error}") from None
 

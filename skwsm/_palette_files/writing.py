@@ -2,13 +2,14 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._atomic import atomic_write
-from .._pixels.options import ColorList
-from .entries import limited, same_channels, to_color
+from .._pixels.options import ColorList, parse_hex
+from .entries import Color, limited, quoted, same_channels
 
 
 def write_palette(
@@ -61,10 +62,24 @@ def write_palette(
         )
     if isinstance(colors, str) or not np.iterable(colors):
         raise TypeError(f"colors is {colors!r}; pass a list, like ['#fff', '#000'].")
-    entries = same_channels([to_color(color) for color in limited(colors)])
+    entries = same_channels([_to_color(color) for color in limited(colors)])
     data = ENCODERS[name](entries, _check_shares(shares, len(entries)))
     with atomic_write(path, overwrite=overwrite) as file:
         file.write(data)
+
+
+def _to_color(value: Any) -> Color:
+    if isinstance(value, str):
+        return parse_hex(value)
+    channels = np.atleast_1d(value)
+    is_row = channels.dtype.kind in "iu" and channels.ndim == 1
+    color = tuple(channels.tolist()) if is_row else ()
+    if not 1 <= len(color) <= 4 or not 0 <= min(color) <= max(color) <= 255:
+        raise ValueError(
+            f"{quoted(value)} is not an 8-bit colour; "
+            "use a hex string, or integers from 0 to 255."
+        )
+    return color if len(color) >= 3 else 2 * color[:1] + color
 
 
 def _check_shares(shares: ArrayLike | None, n_colors: int) -> list[float]:
