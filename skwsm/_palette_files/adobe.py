@@ -5,7 +5,6 @@ import struct
 from collections.abc import Iterator
 
 from .binary import Fields
-from .doubts import note
 from .entries import (
     BLACK,
     OPAQUE,
@@ -18,6 +17,7 @@ from .entries import (
     to_hex,
     without_padding,
 )
+from .messages import note
 from .models import from_fractions, from_lab, unconvertible
 
 _TABLE_BYTES = 3 * TABLE_SLOTS

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from .doubts import note
 from .entries import Color, limited
+from .messages import note
 
 # What a column or a key may be called, in the order of the channels.
 CHANNEL_NAMES = (("r", "red"), ("g", "green"), ("b", "blue"), ("a", "alpha", "opacity"))

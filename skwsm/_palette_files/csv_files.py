@@ -7,9 +7,9 @@ from itertools import islice, product, takewhile
 from typing import NamedTuple
 
 from .channel_values import CHANNEL_NAMES, Channels, Entry, to_colors, to_number
-from .doubts import note
 from .entries import Color, check_parts, located
 from .list_lines import looks_like_color
+from .messages import note
 from .notation import HEX_DIGITS, is_marked, parse_color
 from .text import Line, filled_lines
 

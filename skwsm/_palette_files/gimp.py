@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from .doubts import note
 from .entries import Color, to_hex
 from .list_lines import looks_like_color
+from .messages import note
 from .text import Line, filled_lines
 
 _MAX_DIGITS = 9  # room for padding with zeros

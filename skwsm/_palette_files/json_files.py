@@ -9,8 +9,8 @@ from contextlib import suppress
 from typing import Any, NamedTuple, TypeGuard
 
 from .channel_values import CHANNEL_NAMES, Channels, Entry, to_colors, to_number
-from .doubts import note
 from .entries import Color, check_count, check_parts, located, quoted, to_hex
+from .messages import note
 from .notation import is_marked, named_color, parse_color
 
 _LEADING_COMMENTS = re.compile(r"(?:[^\S\n]*(?:(?://|# ).*)?\n){1,100}")

@@ -5,7 +5,6 @@ from itertools import islice, pairwise
 
 from .._pixels.options import parse_hex
 from .channel_values import Channels, to_colors
-from .doubts import note
 from .entries import (
     MAX_ENTRIES,
     MAX_PARTS,
@@ -23,6 +22,7 @@ from .list_lines import (
     may_be_color,
     tokens_of,
 )
+from .messages import note
 from .models import unconvertible
 from .notation import HEX_DIGITS, MAX_NOTATION, named_color
 from .text import COMMENT_MARKS, Line, filled_lines

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from .doubts import note
 from .entries import Color
+from .messages import note
 
 # From XYZ, under the white that each is named for, to linear sRGB. The D50 matrix
 # includes Bradford's adaptation, as CSS and Adobe's programs apply it.

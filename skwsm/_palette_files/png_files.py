@@ -6,8 +6,8 @@ import struct
 import numpy as np
 from PIL import Image
 
-from .doubts import note
 from .entries import MAX_ENTRIES, Color
+from .messages import note
 
 SIGNATURE = b"\x89PNG"
 _MAX_PIXELS = 2**24

@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 from .._checks.arguments import check_integer
-from .doubts import notes_as_warnings
 from .entries import Color, limited, same_channels
+from .messages import notes_as_warnings
 
 MAX_BYTES = 16 * 2**20  # above MAX_ENTRIES colours in the wordiest format
 _CHUNK_BYTES = 2**20
