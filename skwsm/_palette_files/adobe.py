@@ -11,13 +11,11 @@ from .entries import (
     TABLE_SLOTS,
     Color,
     limited_parts,
-    located,
-    quoted,
     refuse_alpha,
     to_hex,
     without_padding,
 )
-from .messages import note
+from .messages import located, note, quoted
 from .models import from_fractions, from_lab, unconvertible
 
 _TABLE_BYTES = 3 * TABLE_SLOTS

@@ -6,8 +6,8 @@ The sheet is scanned here, since tinycss2 would hold every token of it at once.
 import re
 from collections.abc import Iterator
 
-from .entries import Color, limited_parts, located, to_hex, to_rgba
-from .messages import note
+from .entries import Color, limited_parts, to_hex, to_rgba
+from .messages import located, note
 from .notation import FUNCTIONS, HEX_DIGITS, MAX_NOTATION, named_color, parse_color
 from .text import Line
 

@@ -7,9 +7,9 @@ from itertools import islice, product, takewhile
 from typing import NamedTuple
 
 from .channel_values import CHANNEL_NAMES, Channels, Entry, to_colors, to_number
-from .entries import Color, check_parts, located
+from .entries import Color, check_parts
 from .list_lines import looks_like_color
-from .messages import note
+from .messages import located, note
 from .notation import HEX_DIGITS, is_marked, parse_color
 from .text import Line, filled_lines
 
@@ -20,6 +20,7 @@ _MAX_HEADER_LENGTH = 2000
 _WHOLE_COLOR_NAMES = ("hex", "html", "rgba", "rgb", "", "code", "value")
 # Words that add nothing to a column's name, as in "Colour hex" or "R (0-255)".
 _FILLER = re.compile(r"colou?rs?|channel|(?<=hex)(?:adecimal|\W*code|\W*value)|[\W\d_]")
+_SMALL_NUMBER = re.compile(r"\b\d{1,3}(?:[\s,;]|$)")
 _RULE = re.compile(r"[-=:|+\s,;\"]*")  # an empty row, or the line under a header
 
 
@@ -32,19 +33,20 @@ class Header(NamedTuple):
 
 
 def find_header(text: str) -> Header | None:
-    lines = list(islice(_rows(text), _MAX_TITLE_LINES))
-    lines = list(takewhile(lambda line: len(line.text) <= _MAX_HEADER_LENGTH, lines))
-    n_candidates = len(list(takewhile(lambda x: not looks_like_color(x.text), lines)))
+    top = islice(_rows(text), _MAX_TITLE_LINES)
+    lines = list(takewhile(lambda line: len(line.text) <= _MAX_HEADER_LENGTH, top))
+    candidates = list(takewhile(lambda line: not looks_like_color(line.text), lines))
     # The row next to the header may be faulty, which must not hide the header.
-    for distance, index in product(range(1, len(lines)), range(n_candidates)):
-        for below, delimiter in product(lines[index + distance :][:1], _DELIMITERS):
-            if header := _header(lines[index], below, delimiter):
-                for title in lines[:index]:
-                    if len(re.findall(r"\b\d{1,3}[\s,;]", title.text + " ")) >= 3:
+    for distance in range(1, len(lines)):
+        pairs = zip(candidates, lines[distance:], strict=False)
+        for (line, below), delimiter in product(pairs, _DELIMITERS):
+            if header := _header(line, below, delimiter):
+                for title in lines[: lines.index(line)]:
+                    if len(_SMALL_NUMBER.findall(title.text)) >= 3:
                         note(f"{title} is above the header and was left out; move it.")
                 return header
             if distance == 1:
-                _refuse_unknown_header(lines[index], below, delimiter)
+                _refuse_unknown_header(line, below, delimiter)
     return None
 
 

@@ -1,7 +1,6 @@
 """What a palette file may hold, in any format."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from itertools import islice
 from typing import TypeVar
 
@@ -12,25 +11,8 @@ MAX_PARTS = 16 * MAX_ENTRIES  # lines, words or values, each of which takes time
 TABLE_SLOTS = 256  # in the formats that were made for 8-bit indices
 OPAQUE = 255
 BLACK = (0, 0, 0)
-_QUOTED_LENGTH = 60
 
 _Item = TypeVar("_Item")
-
-
-def quoted(value: object) -> str:
-    """Return the start of a value, safe to print."""
-    if isinstance(value, str):
-        return repr(value[:_QUOTED_LENGTH])
-    return repr(value)[:_QUOTED_LENGTH]
-
-
-@contextmanager
-def located(place: object) -> Iterator[None]:
-    """Start the message of any refusal with its place in the file."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{place} {error}") from None
 
 
 def check_count(count: int) -> None:

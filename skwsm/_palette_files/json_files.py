@@ -9,8 +9,8 @@ from contextlib import suppress
 from typing import Any, NamedTuple, TypeGuard
 
 from .channel_values import CHANNEL_NAMES, Channels, Entry, to_colors, to_number
-from .entries import Color, check_count, check_parts, located, quoted, to_hex
-from .messages import note
+from .entries import Color, check_count, check_parts, to_hex
+from .messages import located, note, quoted
 from .notation import is_marked, named_color, parse_color
 
 _LEADING_COMMENTS = re.compile(r"(?:[^\S\n]*(?:(?://|# ).*)?\n){1,100}")
@@ -132,7 +132,11 @@ def _are_numbers(value: Any) -> bool:
 def _palette(node: Node) -> Iterator[Entry]:
     """Yield the colours in a value that should hold a whole palette."""
     if _are_numbers(node.value):
-        yield from _flat_list(node)
+        width = _flat_width(node.value, node)
+        check_count(len(node.value) // width)
+        for start in range(0, len(node.value), width):
+            row = node.value[start : start + width]
+            yield _single(row, Node(row, (*node.path, start)))
     elif isinstance(node.value, list):
         for index in range(len(node.value)):
             yield from _entries(node.child(index))
@@ -170,16 +174,8 @@ def _refuse_unclear_row(row: Node) -> None:
         raise row.refusal("could be one colour or several")
 
 
-def _flat_list(node: Node) -> Iterator[Entry]:
-    """Yield numbers as greys or, as Pillow's `getpalette` gives them, as channels."""
-    width = _flat_width(node.value, node)
-    check_count(len(node.value) // width)
-    for start in range(0, len(node.value), width):
-        row = node.value[start : start + width]
-        yield _single(row, Node(row, (*node.path, start)))
-
-
 def _flat_width(values: list[float], place: Node) -> int:
+    """Return 1 for greys, or 3 or 4 for channels as Pillow's `getpalette` has them."""
     cure = "put each colour in brackets, like [[255, 136, 0]], or [[128]] for a grey."
     repeats = len(set(values)) < len(values)  # which a palette of greys would not
     may_be_rgb = len(values) % 3 == 0

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .entries import limited_parts, quoted
+from .entries import limited_parts
+from .messages import quoted
 
 COMMENT_MARKS = (";", "//")
 _FILLED_LINE = re.compile(r"\S[^\n]*")

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._atomic import atomic_write
 from .._pixels.options import ColorList, parse_hex
-from .entries import Color, limited, quoted, same_channels
+from .entries import Color, limited, same_channels
+from .messages import quoted
 
 
 def write_palette(
