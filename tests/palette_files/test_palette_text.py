@@ -8,6 +8,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 BLACK, WHITE, RED = (0, 0, 0), (255, 255, 255), (255, 0, 0)
 ORANGE, NAVY = (255, 136, 0), (0, 0, 128)
+PRIMARIES = [(153, 0, 0), (0, 153, 0), (0, 0, 153)]
 
 
 @pytest.fixture
@@ -125,6 +126,13 @@ def test_ways_to_write_orange_and_navy(read, text):
         ("[0, 85, 170, 255]", [(grey,) * 3 for grey in (0, 85, 170, 255)]),
         ("#000, #fff", [BLACK, WHITE]),
         ("#000 ink", [BLACK]),
+        ("/* old:\n#111\n/* older\n*/ #000", [BLACK]),
+        ("; RGB, not HSV\n255 0 0", [RED]),
+        ("255 0 0 254\n255 0 0 255", [(*RED, 254), (*RED, 255)]),
+        ("r,g,b\n; ink\n0,0,0\n// end", [BLACK]),
+        ('{"red": "990000", "green": "009900", "blue": "000099"}', PRIMARIES),
+        ('{"hex": "#f00", "r": 0, "g": 0, "b": 0}', [RED]),
+        ('{"version": "3", "ink": "#000"}', [BLACK]),
         ("000 ink\nfff paper", [BLACK, WHITE]),
         ("0x000000", [BLACK]),
         ("0,0,0", [BLACK]),
@@ -206,6 +214,13 @@ def test_other_palettes(read, text, colors):
         ('[{"h": 0, "s": 100, "l": 50}]', "'h'.*no clear colour"),
         ('[{"name": "red"}]', "has no colour"),
         ('["#fff", "#000"', "not valid JSON"),
+        ('[["255", "128", "100"]]', "one colour or several"),
+        ('{"#f00": "#000"}', "maps colours to colours"),
+        ('{"hex": 16711680}', "number for a colour"),
+        ('{"colors": [0, 0, 0, 300, 0, 0]}', r"\['colors'\]\[3\].*8-bit"),
+        ("255 0 0 0\n9 9 9 0", "padding"),
+        ("ink, pen, 000000 ffffff", "name or a colour"),
+        ("name,hex\nink,#000\n#111,#fff", "line 3.*more than one colour"),
     ],
 )
 def test_what_is_ambiguous_is_refused(read, text, message):
@@ -223,6 +238,7 @@ def test_what_is_ambiguous_is_refused(read, text, message):
         ("rde\nblack", [BLACK], "line 1.*title"),
         ("#000\n# ff8800", [BLACK], "line 2.*title"),
         ("#fff\nGIMP Palette\n0 0 0", [BLACK], "line 1.*above the header"),
+        ("my 9 9 9\nr,g,b\n0,0,0", [BLACK], "line 1.*above the header"),
         ("ff000080", [(255, 0, 0, 128)], "alpha first"),
         ("ff0000\n8000", [(*RED, 255), (136, 0, 0, 0)], "line 2.*zeros"),
         ("[0, 128, 255]", [BLACK, (128,) * 3, WHITE], "greys"),
@@ -240,6 +256,12 @@ def test_a_doubt_is_told(read, text, colors, message):
     with pytest.warns(UserWarning, match=message) as caught:
         assert read(text) == colors
     assert caught[0].filename == __file__
+
+
+def test_json_may_nest_32_levels(read):
+    assert read("[" * 32 + '"#000"' + "]" * 32) == [BLACK]
+    with pytest.raises(ValueError, match="nested too deeply"):
+        read("[" * 33 + '"#000"' + "]" * 33)
 
 
 @pytest.mark.parametrize(
