@@ -35,6 +35,7 @@ _HASH_COMMENT = re.compile(r"#(?![0-9a-f]{3,8}\b)", re.IGNORECASE)
 # As in "&HFF0000" or "ff0000-00ff00".
 _HEX_WITHIN = re.compile(r"(?<![0-9a-f])(?=[a-f]{0,5}\d)[0-9a-f]{6}(?![0-9a-z])", re.I)
 _LEVEL = re.compile(r"[01]\d\d|2[0-4]\d|25[0-5]")  # from 000 to 255
+_SHORT_HEX = (3, 4)  # digits, few enough to spell a word by chance
 _NO_COLOR = (
     "is not a colour; write it like '#ff8800' or '255, 136, 0', "
     "or start the line with ';' to skip it."
@@ -187,19 +188,19 @@ def _title_or_color(found: Found) -> ValueError:
 
 def _refuse_stray_words(found: list[Found]) -> None:
     """Refuse a name, or a word like "add" or "2024", among colours spelt otherwise."""
-    names = [item for item in found if item.spelling == "names"]
-    if 0 < len(names) < len(found):
-        raise _title_or_color(names[0])
-    short = [item for item in found if len(item.digits) in (3, 4)]
-    all_alike = sum(i.spelling == "bare" and bool(i.labels) for i in short) == len(
-        found
-    )
+    short = [item for item in found if len(item.digits) in _SHORT_HEX]
+    n_named = sum(item.spelling == "bare" and bool(item.labels) for item in short)
+    all_names = all(item.spelling == "names" for item in found)
     has_long_bare = any(i.spelling == "bare" and len(i.digits) == 6 for i in found)
-    for item in short:
+    for item in found:
+        if item.spelling == "names" and not all_names:
+            raise _title_or_color(item)
+        if len(item.digits) not in _SHORT_HEX:
+            continue
         digits, is_bare = item.digits, item.spelling == "bare"
         is_word = len(set(digits)) > 1 and (digits.isalpha() or digits.isdigit())
         is_lone_word = is_word and len(short) == 1 and (is_bare or len(found) > 1)
-        if item.labels and (is_lone_word or (is_bare and not all_alike)):
+        if item.labels and (is_lone_word or (is_bare and n_named < len(found))):
             raise _title_or_color(item)
         if is_word and has_long_bare and item.line.text.isdigit():
             note(f"{item.line} was read as short hex; add any zeros that it has lost.")
