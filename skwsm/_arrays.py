@@ -251,10 +251,8 @@ def extract_palette(
         if not len(image):
             raise ValueError("The histogram is empty; add an image first.")
         picture = take_in(image.colors[None], 2, settings)
-        counts, source = (
-            Counts(picture.rows, image.counts, picture.scale),
-            picture.source,
-        )
+        counts = Counts(picture.rows, image.counts, picture.scale)
+        source = picture.source
     else:
         counts, source = _count(image, channel_axis, settings)
     palette, shares = dominant_colors(counts, n_colors, settings)

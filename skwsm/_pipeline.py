@@ -43,10 +43,8 @@ def quantize_picture(
         mapper = fit_mapper(survey(picture, options), n_colors, options, fit_centers)
         return remap(mapper, picture, options.background), mapper.palette
     # The picture is mapped through the histogram, and the labels, of its own fit.
-    flat, n_threads = (
-        flattened(picture, options.background),
-        count_threads(options.n_jobs),
-    )
+    flat = flattened(picture, options.background)
+    n_threads = count_threads(options.n_jobs)
     histogram = histogram_of(flat.rows, flat.weights, flat.scale, n_threads)
     check_plausible(counts_in(histogram, flat) if flat is picture else picture, options)
     palette, match = _palette(histogram, picture.scale, n_colors, options, fit_centers)
@@ -135,10 +133,8 @@ def _palette(
     fit_centers: FitCenters | None,
 ) -> tuple[ScaledPalette, Match | None]:
     """Return the palette, and the match of the histogram's colours if a fit made one."""
-    n_colors, colors = (
-        check_integer("n_colors", n_colors, 1, MAX_COLORS),
-        histogram.rows,
-    )
+    n_colors = check_integer("n_colors", n_colors, 1, MAX_COLORS)
+    colors = histogram.rows
     for name in _BUILT_IN_FIT_OPTIONS if fit_centers else ():
         if name in changed_options(options):
             raise ValueError(

@@ -66,11 +66,9 @@ def mse(
     n_pixels = before.size // before.shape[-1]
     if is_masked(before) or is_masked(after):
         shown = ~(np.ma.getmaskarray(before) | np.ma.getmaskarray(after)).any(axis=-1)
-        before, after, n_pixels = (
-            np.asarray(before)[shown],
-            np.asarray(after)[shown],
-            shown.sum(),
-        )
+        before = np.asarray(before)[shown]
+        after = np.asarray(after)[shown]
+        n_pixels = shown.sum()
         if not n_pixels:
             raise ValueError("Every pixel is masked; there is nothing to measure.")
     if alpha and has_alpha(before):

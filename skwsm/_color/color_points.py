@@ -90,10 +90,8 @@ class ColorPoints:
             return assign(
                 self.points, centers, self.n_threads, sums=False, distances=True
             )[:2]
-        labels, errors = (
-            np.empty(len(self.colors), np.int32),
-            np.empty(len(self.colors), dtype),
-        )
+        labels = np.empty(len(self.colors), np.int32)
+        errors = np.empty(len(self.colors), dtype)
         for start in range(0, len(labels), _COLORS_AT_ONCE):
             part = slice(start, start + _COLORS_AT_ONCE)
             points = Points(

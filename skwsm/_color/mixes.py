@@ -132,10 +132,8 @@ def _find_mixes(
             state = color, miss, size, grain, weight, discount
             place, gain = _best_entry(planes, own, own + 1, axes, state)
             if place < 0 and size > peek(lists.tolerances, own) ** 2:
-                start, stop = (
-                    peek(lists.others, 2 * own),
-                    peek(lists.others, 2 * own + 1),
-                )
+                start = peek(lists.others, 2 * own)
+                stop = peek(lists.others, 2 * own + 1)
                 place, gain = _best_entry(planes, start, stop, axes, state)
             if place < 0:
                 break

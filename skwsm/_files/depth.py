@@ -80,10 +80,8 @@ def _doubts(
     frame: DeepFrame, black: float, white: float, is_given: bool
 ) -> Iterator[str]:
     """Say what suggests that the scale is not the one meant."""
-    largest, cure = (
-        frame.tones.max(initial=0),
-        "data_range (--data-range) says what white is.",
-    )
+    largest = frame.tones.max(initial=0)
+    cure = "data_range (--data-range) says what white is."
     if largest > white * (1 + OVERSHOOT):
         yield f"values above {white:g} are clipped to white; {cure}"
     elif is_given:

@@ -25,10 +25,7 @@ class Fit(NamedTuple):
 
 
 def fit_palette(
-    data: ColorPoints,
-    n_colors: int,
-    fixed: np.ndarray,
-    settings: FitSettings,
+    data: ColorPoints, n_colors: int, fixed: np.ndarray, settings: FitSettings
 ) -> Fit:
     """Return `fixed`, then fitted entries up to `n_colors`, each distinct and in use."""
     accents, bits = settings.metric.accents, settings.channel_bits
@@ -66,10 +63,7 @@ def _grid_fit(
 
 
 def _free_fit(
-    data: ColorPoints,
-    n_colors: int,
-    fixed: np.ndarray,
-    settings: FitSettings,
+    data: ColorPoints, n_colors: int, fixed: np.ndarray, settings: FitSettings
 ) -> Fit:
     n_free = n_colors - len(fixed)
     has_opaque = isinstance(data, PointsByOpacity) and data.opaque is not None
@@ -117,10 +111,7 @@ def _dither_fit(
 
 
 def _fill_unused(
-    data: ColorPoints,
-    palette: np.ndarray,
-    n_fixed: int,
-    max_rounds: int = _MAX_REFILLS,
+    data: ColorPoints, palette: np.ndarray, n_fixed: int, max_rounds: int = _MAX_REFILLS
 ) -> Fit:
     """Move entries that rounding left unused or doubled onto the worst-served colours.
 

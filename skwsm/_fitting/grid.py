@@ -142,11 +142,7 @@ def _misses(data: ColorPoints, colors: np.ndarray, goals: np.ndarray) -> np.ndar
 
 
 def _centered(
-    data: ColorPoints,
-    palette: np.ndarray,
-    labels: np.ndarray,
-    n_fixed: int,
-    grid: Grid,
+    data: ColorPoints, palette: np.ndarray, labels: np.ndarray, n_fixed: int, grid: Grid
 ) -> np.ndarray:
     """Move each free entry to the grid point nearest its mean; opaque ones stay opaque."""
     weights = np.bincount(labels, data.weights, len(palette))

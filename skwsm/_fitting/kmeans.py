@@ -46,10 +46,7 @@ _MAX_SOFT_SWAPS = 6  # more rounds, on soft colours
 
 
 def kmeans_palettes(
-    data: ColorPoints,
-    n_colors: int,
-    fixed: np.ndarray,
-    settings: FitSettings,
+    data: ColorPoints, n_colors: int, fixed: np.ndarray, settings: FitSettings
 ) -> list[np.ndarray]:
     """Return the palettes to choose among."""
     if not isinstance(data, PointsByOpacity):
@@ -106,10 +103,7 @@ def _solid_palettes(
 
 
 def _soft_palettes(
-    data: PointsByOpacity,
-    n_colors: int,
-    fixed: np.ndarray,
-    settings: FitSettings,
+    data: PointsByOpacity, n_colors: int, fixed: np.ndarray, settings: FitSettings
 ) -> list[np.ndarray]:
     """Return the palettes to choose among, for colours of which some are partly clear."""
     care = care_for(data, n_colors >= _MIN_TAPERED_COLORS and settings.effort != "best")

@@ -135,10 +135,8 @@ class Layers:
         """
         sse = np.inf
         for step in range(n_steps):
-            centers, previous_sse = (
-                self._space.coordinates(palette).astype(np.float64),
-                sse,
-            )
+            centers = self._space.coordinates(palette).astype(np.float64)
+            previous_sse = sse
             sums, pinned, sse = self._assign(palette, centers)
             if step > n_relaxed and previous_sse - sse <= tol * sse:
                 break
@@ -157,19 +155,15 @@ class Layers:
         """Return each entry's sums, the entries that opaque colours took, and the error."""
         soft, *opaque = self._points
         _, _, sums, sse = assign(soft, centers, self._data.n_threads)
-        sums, solid = (
-            sums * soft.weight_unit,
-            np.flatnonzero(self._space.scale.is_opaque(palette)),
-        )
+        sums = sums * soft.weight_unit
+        solid = np.flatnonzero(self._space.scale.is_opaque(palette))
         if not opaque:
             return sums, solid[:0], sse
         tones = self._space.without_opacity(centers[solid])
         _, _, more, more_sse = assign(opaque[0], tones, self._data.n_threads)
         used = more[:, -1] > 0
-        weights, means = (
-            more[used, -1:] * opaque[0].weight_unit,
-            more[used, :-1] / more[used, -1:],
-        )
+        weights = more[used, -1:] * opaque[0].weight_unit
+        means = more[used, :-1] / more[used, -1:]
         sums[solid[used]] += np.hstack(
             [weights * self._space.with_full_opacity(means), weights]
         )

@@ -52,11 +52,9 @@ class Histogram:
         *,
         rgba: bool = False,
     ) -> None:
-        self._n_rows, self.eight_bit, self.rgba = (
-            len(rows),
-            rows.dtype == np.uint8,
-            rgba,
-        )
+        self._n_rows = len(rows)
+        self.eight_bit = rows.dtype == np.uint8
+        self.rgba = rgba
         self._n_threads = max(1, min(n_threads, len(rows) // _ROWS_PER_THREAD))
         self._ranks: np.ndarray | None = None
         self._bitmap: Bitmap | None = None

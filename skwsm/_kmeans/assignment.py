@@ -160,11 +160,9 @@ def _assign(
     chunk_size = out.sums.shape[1] * out.sums.shape[2]
     list_all(centers, lists)
     for chunk in range(first_chunk, last_chunk):
-        first_block, own_sums, error = (
-            chunk * n_blocks // n_chunks,
-            chunk * chunk_size,
-            0.0,
-        )
+        first_block = chunk * n_blocks // n_chunks
+        own_sums = chunk * chunk_size
+        error = 0.0
         for place in range(chunk_size):
             poke(out.sums, own_sums + place, 0)
         for block in range(first_block, (chunk + 1) * n_blocks // n_chunks):
@@ -248,10 +246,8 @@ def _sum_by_center(
         members = nearest == label
         # For colours, adding zeros is cheaper than a mispredicted branch.
         if len(unroll) or bits(members):
-            share, row = (
-                select(members, weights, 0),
-                own_sums + label * (n_features + 1),
-            )
+            share = select(members, weights, 0)
+            row = own_sums + label * (n_features + 1)
             for feature in range(n_features):
                 moment = total(share * load_block(tree.blocks, start + feature * BLOCK))
                 poke(sums, row + feature, peek(sums, row + feature) + moment)

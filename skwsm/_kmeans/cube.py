@@ -88,10 +88,8 @@ def _in_strips(
     def run(start: int, stop: int) -> None:
         room = np.empty(_STRIP, np.int32)
         for first in range(start, stop, _STRIP):
-            strip, places = (
-                slice(first, min(first + _STRIP, stop)),
-                room[: stop - first],
-            )
+            strip = slice(first, min(first + _STRIP, stop))
+            places = room[: stop - first]
             _locate(pixels[strip], places)
             task(strip, places)
 
@@ -131,11 +129,9 @@ def _cells_by_key() -> np.ndarray:
 def _locate(pixels: np.ndarray, places: np.ndarray) -> None:
     """Write each pixel's cell number, times `_CELL`, plus its place in the cell."""
     for pixel in range(len(places)):
-        red, green, blue = (
-            _parted(peek(pixels, 3 * pixel)),
-            _parted(peek(pixels, 3 * pixel + 1)),
-            _parted(peek(pixels, 3 * pixel + 2)),
-        )
+        red = _parted(peek(pixels, 3 * pixel))
+        green = _parted(peek(pixels, 3 * pixel + 1))
+        blue = _parted(peek(pixels, 3 * pixel + 2))
         cell = (red[0] << _AXIS_BITS | green[0]) << _AXIS_BITS | blue[0]
         inner = (red[1] << _SIDE_BITS | green[1]) << _SIDE_BITS | blue[1]
         poke(places, pixel, cell << _CELL_BITS | inner)
@@ -224,11 +220,7 @@ def _score_first_plane(
 
 @subroutine
 def _label_cell(
-    count: int,
-    planes: np.ndarray,
-    slopes: np.ndarray,
-    table: np.ndarray,
-    start: int,
+    count: int, planes: np.ndarray, slopes: np.ndarray, table: np.ndarray, start: int
 ) -> None:
     """Write the low byte of each colour's least score, which is its label."""
     for red in range(_SIDE):

@@ -52,10 +52,8 @@ def dither_frames(
         halves = halves and near.usual_reach <= _MAX_HALVED_REACH
     else:
         thresholds = _THRESHOLDS[dither.method]()
-        painter, left_out = (
-            Pattern(match, near, dither.strength, thresholds, corner),
-            None,
-        )
+        painter = Pattern(match, near, dither.strength, thresholds, corner)
+        left_out = None
     middle = height // 2 if halves else height
 
     def dither_part(

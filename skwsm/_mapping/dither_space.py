@@ -11,15 +11,7 @@ import numpy as np
 from .._color.spaces import LINEAR_SLOPE, mixing_near_grey, to_linear
 from .._pixels.scale import Scale
 from .._runtime.kernels import frozen, kernel, subroutine
-from .._runtime.simd import (
-    QUAD,
-    bits,
-    lane,
-    load_quad,
-    peek,
-    poke,
-    store,
-)
+from .._runtime.simd import QUAD, bits, lane, load_quad, peek, poke, store
 from .._runtime.threads import run_spans
 
 WHITE = 255
@@ -140,10 +132,8 @@ class DitherSpace:
 
     def _lifting(self, colors: np.ndarray) -> tuple:
         """Return what `_lift` needs: grey is spread to RGB, and missing alpha is full."""
-        n_tones, has_alpha = (
-            self._scale.tones(colors).shape[1],
-            self._scale.has_alpha(colors),
-        )
+        n_tones = self._scale.tones(colors).shape[1]
+        has_alpha = self._scale.has_alpha(colors)
         spread = np.eye(QUAD)[:n_tones]
         if n_tones == 1:
             spread[0, :3] = 1

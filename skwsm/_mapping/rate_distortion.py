@@ -168,10 +168,8 @@ def _begin_row(
     strength, mean_error, error_a_bit = settings
     for column in range(width):
         place = number * width + column
-        color, own = (
-            load_quad(colors, peek(ranks, place) * QUAD),
-            peek(lists, peek(ranks, place)),
-        )
+        color = load_quad(colors, peek(ranks, place) * QUAD)
+        own = peek(lists, peek(ranks, place))
         roughness = zero = filled(color, 0)
         for step in (
             -int(column > 0),
@@ -285,10 +283,8 @@ def _follow(
     saved = peak = float(leading_zeros(distance) - 64 - _RUN_BITS + 1)
     best, length, n_entries = 0.0, 1, len(palette.sets)
     for step in range(min(len(row.lists) - column, _MAX_RUN)):
-        entry, own = (
-            peek(indices, place + step - distance),
-            peek(row.lists, column + step),
-        )
+        entry = peek(indices, place + step - distance)
+        own = peek(row.lists, column + step)
         is_barred = (
             own != entry
             if own < n_entries

@@ -182,10 +182,8 @@ def _release_gil(typing: Any) -> Any:
         before = builder.block
         error = _call(builder, "PyErr_Occurred", _OBJECT)
         with builder.if_then(builder.icmp_unsigned("==", error, _OBJECT(None))):
-            saved, released = (
-                _call(builder, "PyEval_SaveThread", _OBJECT),
-                builder.block,
-            )
+            saved = _call(builder, "PyEval_SaveThread", _OBJECT)
+            released = builder.block
         thread = builder.phi(_OBJECT)
         thread.add_incoming(_OBJECT(None), before)
         thread.add_incoming(saved, released)

@@ -40,10 +40,8 @@ class Target(NamedTuple):
 @cache
 def own_target() -> Target:
     """Return the target to compile for: this processor, unless numba is told another."""
-    cpu, features = (
-        os.environ.get("NUMBA_CPU_NAME"),
-        os.environ.get("NUMBA_CPU_FEATURES"),
-    )
+    cpu = os.environ.get("NUMBA_CPU_NAME")
+    features = os.environ.get("NUMBA_CPU_FEATURES")
     if features is None:
         features = "" if cpu in _levels(_host_features()) else _host_features()
     return Target(llvm.get_process_triple(), cpu or llvm.get_host_cpu_name(), features)

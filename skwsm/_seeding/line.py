@@ -227,10 +227,8 @@ def _cut(
         poke(least, stop, peek(least, start) + _cost(sums, start, stop) + price)
         reign = stop + 1
         while tail >= head and stop + 1 < size:
-            rival, low = (
-                peek(links, begins + tail),
-                max(peek(links, reigns + tail), stop + 1),
-            )
+            rival = peek(links, begins + tail)
+            low = max(peek(links, reigns + tail), stop + 1)
             if not _wins(sums, least, stop, rival, low):
                 reign = _first_win(sums, least, stop, rival, low)
                 break

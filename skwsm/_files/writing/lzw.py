@@ -21,10 +21,8 @@ class Compressor:
     """Compresses one picture after another."""
 
     def __init__(self) -> None:
-        codes, keys = (
-            np.zeros(_MAX_CODES << 8, np.uint16),
-            np.empty(_MAX_CODES, np.int32),
-        )
+        codes = np.zeros(_MAX_CODES << 8, np.uint16)
+        keys = np.empty(_MAX_CODES, np.int32)
         self._dictionary = codes, keys
 
     def __call__(self, indices: np.ndarray) -> bytes:

@@ -97,10 +97,8 @@ def _animation(
     numbers = count()
     for change in changes(frames, schedule):
         (rows, blends), number = coder.smaller_way(change), next(numbers)
-        box, delay = (
-            (*change.frame.size, change.left, change.top),
-            _delay(change.duration),
-        )
+        box = (*change.frame.size, change.left, change.top)
+        delay = _delay(change.duration)
         yield packed(b"fcTL", struct.pack(">5I2HxB", number, *box, *delay, blends))
         for part in coder.parts(rows):
             if number:

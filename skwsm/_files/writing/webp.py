@@ -41,11 +41,9 @@ def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
 def _write_changes(
     frames: Reel, schedule: Schedule, file: IO[bytes], params: Params
 ) -> None:
-    first, profile, exif = (
-        frames.outlines[0],
-        params.get("icc_profile"),
-        params.get("exif"),
-    )
+    first = frames.outlines[0]
+    profile = params.get("icc_profile")
+    exif = params.get("exif")
     flags = _IS_ANIMATED | _HAS_ALPHA * frames.is_see_through
     flags |= _HAS_PROFILE * bool(profile) | _HAS_EXIF * bool(exif)
     plays = checked_loop(params.get("loop", first.metadata.plays) or 0, _MAX_PLAYS)
