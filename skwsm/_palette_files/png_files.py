@@ -25,8 +25,8 @@ def parse(data: bytes) -> list[Color]:
                 pixels = np.asarray(image.convert("RGBA")).reshape(-1, 4)
             if getattr(image, "is_animated", False):
                 note("only its first frame was read; put all colours in one picture.")
-    except (*_DAMAGE, Image.DecompressionBombError) as error:
-        refusal = f"the PNG image is damaged or too large ({error}); export it again."
+    except (*_DAMAGE, Image.DecompressionBombError):
+        refusal = "the PNG image is damaged or too large; export it again."
     if refusal:
         raise ValueError(refusal)
     packed = pixels.view(np.uint32).ravel()

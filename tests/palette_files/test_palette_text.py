@@ -258,6 +258,11 @@ def test_a_doubt_is_told(read, text, colors, message):
     assert caught[0].filename == __file__
 
 
+def test_rows_of_hsl_are_doubted(read):
+    with pytest.warns(UserWarning, match=r"hsl\(300 100% 50%\)"):
+        read("300 100% 50%\n120 100% 50%")
+
+
 def test_json_may_nest_32_levels(read):
     assert read("[" * 32 + '"#000"' + "]" * 32) == [BLACK]
     with pytest.raises(ValueError, match="nested too deeply"):
