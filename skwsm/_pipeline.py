@@ -70,10 +70,14 @@ def fit_mapper(
     n_colors: int,
     options: Options,
     fit_centers: FitCenters | None = None,
+    kept: np.ndarray | None = None,
 ) -> Mapper:
-    """Return a mapper to the palette that these counts, or surveys, call for."""
+    """Return a mapper to the palette that these counts, or surveys, call for.
+
+    A fit keeps, as far as there is room, the entries of an earlier one that are `kept`.
+    """
     histogram = _histogram(counts, options)
-    palette, _ = _palette(histogram, counts.scale, n_colors, options, fit_centers)
+    palette, _ = _palette(histogram, counts.scale, n_colors, options, fit_centers, kept)
     return mapper_to(palette, options)
 
 
@@ -131,6 +135,7 @@ def _palette(
     n_colors: int,
     options: Options,
     fit_centers: FitCenters | None,
+    kept: np.ndarray | None = None,
 ) -> tuple[ScaledPalette, Match | None]:
     """Return the palette, and the match of the histogram's colours if a fit made one."""
     n_colors = check_integer("n_colors", n_colors, 1, MAX_COLORS)
@@ -169,7 +174,7 @@ def _palette(
         fit_centers,
     )
     fixed = on_scale("fixed_colors", options.fixed_colors or (), colors, scale)
-    return fitted_palette(histogram, scale, n_colors, fixed, settings)
+    return fitted_palette(histogram, scale, n_colors, fixed, settings, kept)
 
 
 def _without_unused(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._pipeline import quantize_picture
 from .._pixels.intake import take_in
 from .._pixels.scale import full_scale
 from .._color_histogram import ColorHistogram
+from .._files.clips import ClipSettings, map_clip
 from .._files.writing.lzw import Compressor
 from .._kmeans.distinct import distinct_points
 from .._kmeans.nearest import nearest
@@ -64,6 +66,18 @@ def _files() -> None:
     Compressor()(indices)
 
 
+def _clips() -> None:
+    for n_channels in 1, 2, 3, 4:
+        noise = _noise(np.uint8, _SIDE, _SIDE, n_channels)
+        noise[0], noise[1] = 0, 255
+        frames = [take_in(pixels) for pixels in (noise // 4, noise, noise ^ 1)]
+        for dither, for_size, for_lzw in product(
+            (None, "floyd-steinberg"), (False, True), (False, True)
+        ):
+            settings = ClipSettings(True, True, for_lzw, for_size, True)
+            list(map_clip(frames.__iter__, 32, Options(dither=dither), settings))
+
+
 def _rows(dtype: Any) -> None:
     """Make the estimators' calls, without scikit-learn, which a build would have to fetch."""
     for n_features in 1, 2, 3, 4, 5:
@@ -88,5 +102,6 @@ JOBS: tuple[Callable[[], None], ...] = (
     *(partial(_rows, dtype) for dtype in (np.uint8, np.float32, np.float64)),
     partial(_images, np.float64, 1, 2),
     _files,
+    _clips,
     _large_image,
 )

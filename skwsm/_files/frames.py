@@ -13,8 +13,8 @@ OPAQUE = 255
 METRES_AN_INCH = 0.0254  # PNG and BMP store whole pixels a metre
 COLOR_UNITS = 100_000  # in which PNG stores gamma and chromaticities
 GIF_TICK_MS = 10
-# Players show a GIF frame whose delay is under the first for as long as the second.
-GIF_LEAST_MS, GIF_STRETCHED_MS = 20, 100
+# In every format, browsers show a frame that is no longer than the first for the second.
+BRIEF_MS, STRETCHED_MS = 10, 100
 # `take` widens its indices eightfold, so a palette is looked up this many pixels at a time.
 _LOOKUP_PIXELS = 1 << 16
 
@@ -79,8 +79,14 @@ class Frame:
         """The (rows, columns, channels) colours: grey or RGB, with alpha if any."""
         if self.palette is None:
             return self.values
-        opaque = (self.palette[:, 3] == OPAQUE).all()
-        return look_up(self.palette[:, : 3 if opaque else 4], self.values)
+        return look_up(self.palette[:, : self.n_channels], self.values)
+
+    @property
+    def n_channels(self) -> int:
+        """The channels of `pixels`."""
+        if self.palette is None:
+            return self.values.shape[2]
+        return 3 if (self.palette[:, 3] == OPAQUE).all() else 4
 
     @property
     def is_see_through(self) -> bool:
@@ -90,6 +96,11 @@ class Frame:
             return bool(see_through.any() and see_through[self.values].any())
         has_alpha = self.values.shape[2] % 2 == 0
         return bool(has_alpha and self.values[..., -1].min(initial=OPAQUE) < OPAQUE)
+
+
+def shown_for(duration: float | None) -> float:
+    """Return how long browsers show a frame of an animation."""
+    return duration if duration and duration >= BRIEF_MS + 1 else STRETCHED_MS
 
 
 def indexed_frame(

@@ -15,6 +15,8 @@ APPLIED_PROFILE = "a palette image holds RGB profiles only; converted to sRGB."
 _NON_RGB_MODELS = ("CMYK", "GRAY", "Lab")
 # Viewers show a PNG of this gamma as sRGB.
 _DISPLAY_GAMMA = 2.2
+# ffmpeg tags the frames of ordinary video with this gamma. Players show such video as sRGB.
+_VIDEO_GAMMA = 0.50994
 _D65 = (0.3127, 0.329)
 _SRGB_CHROMATICITY = (*_D65, 0.64, 0.33, 0.3, 0.6, 0.15, 0.06)
 # By H.273 code point: BT.709, BT.2020 and Display P3.
@@ -99,8 +101,10 @@ def _can_apply(cicp: bytes) -> bool:
 def _to_srgb(pixels: np.ndarray, color: ColorTags) -> np.ndarray:
     """Convert (rows, columns, channels) RGB or RGBA pixels."""
     tones, levels = pixels[..., :3], np.arange(256) / 255
+    is_video = abs((color.gamma or 0) - _VIDEO_GAMMA) < 1e-4
     if color.cicp:
         primaries, transfer, _, is_full_range = color.cicp
+        transfer = _SRGB_TRANSFER if is_video else transfer
         if not is_full_range:
             levels = np.interp(range(256), (_NARROW_BLACK, _NARROW_WHITE), (0, 1))
         light = levels ** _POWERS[transfer] if transfer in _POWERS else _linear(levels)
@@ -108,7 +112,9 @@ def _to_srgb(pixels: np.ndarray, color: ColorTags) -> np.ndarray:
     elif color.profile_model == "RGB":
         tones = np.asarray(through_profile(Image.fromarray(tones), color.icc_profile))
     elif color.srgb_intent is None and (color.gamma or color.chromaticity):
-        light = levels ** (1 / (color.gamma or 1 / _DISPLAY_GAMMA))
+        light = levels ** (
+            1 / color.gamma if color.gamma and not is_video else _DISPLAY_GAMMA
+        )
         tones = _remixed(tones, light, color.chromaticity, _display_levels)
     else:
         return pixels

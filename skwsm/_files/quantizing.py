@@ -2,25 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks.arguments import check_integer
 from .._fitting.settings import FitCenters
-from .._mapping.animation import map_animation
+from .._mapping.temporal_filter import held_still
 from .._pipeline import fit_mapper, quantize_picture, remap, survey
-from .._pixels.channels import with_channels
-from .._pixels.counting import Counts, add_counts
+from .._pixels.channels import common_channels, with_channels
+from .._pixels.counting import add_counts
 from .._pixels.given import flattened
 from .._pixels.intake import take_in
 from .._pixels.options import DEFAULTS, DITHER_OPTIONS, Options, changed_options
 from .._pixels.picture import Picture
 from .._pixels.plausibility import check_plausible
-from .._pixels.scale import has_alpha
+from .clips import ClipSettings, map_clip
 from .color_tables import in_file_order, used_entries, with_entries
 from .frames import MAX_ENTRIES, Frame, in_channels
 from .hard_alpha import with_hard_alpha
-from .reel import Reel
+from .reel import Reel, Watcher
 from .writing.format import Format
 
 # Under any other option, an image's own palette may not be the one asked for.
@@ -76,12 +77,25 @@ def quantized(
     return _fitted(frame, colors, options, fit_centers)
 
 
-def quantized_for(
-    format: Format, frames: Reel, colors: int, options: Options, for_size: bool = False
-) -> Reel:
-    """Return `settled` frames under one palette, in the way that suits a file of this format.
+class Savings(NamedTuple):
+    """What may be given up for a smaller file."""
 
-    If `for_size`, a still takes, of nearly equal entries, those that compress best.
+    entries: bool = False  # of nearly equal entries, a pixel takes what compresses best
+    changes: bool = False  # in an animation, those too faint to see are left out
+
+
+def quantized_for(
+    format: Format,
+    frames: Reel,
+    colors: int,
+    options: Options,
+    savings: Savings = Savings(),  # noqa: B008
+    one_palette: bool = False,
+    watch: Watcher = iter,
+) -> Reel:
+    """Return `settled` frames indexed, in the way that suits a file of this format.
+
+    `watch` sees the frames of an animation go by as they are done.
     """
     colors = _checked_count(colors, options)
     # First, so that no entry is spent on what will be cut; unless none is left for clear.
@@ -90,10 +104,25 @@ def quantized_for(
     if kept := _with_own_palette(frames, colors, options):
         return kept
     if len(frames) == 1:
-        results = Reel(_fitted(f, colors, options, for_size=for_size) for f in frames)
+        results = Reel(
+            _fitted(f, colors, options, for_size=savings.entries) for f in frames
+        )
     else:
-        results = Reel(_mapped_together(frames, colors, options, format))
-    if options.palette is not None:
+        by_scene = (
+            format.has_local_palettes and not one_palette and options.palette is None
+        )
+        settings = ClipSettings(
+            by_scene,
+            format.needs_clear_entry,
+            format.uses_lzw,
+            savings.changes,
+            not savings.entries,
+        )
+        if "duration" in format.holds:
+            results = Reel(watch(_as_clip(frames, colors, options, settings)))
+        else:
+            results = Reel(_as_pages(frames, colors, options))
+    if options.palette is not None or results.palette is None:
         return results
     n_fixed, used = len(options.fixed_colors or ()), used_entries(results)
     used[:n_fixed] = True
@@ -120,37 +149,35 @@ def _fitted(
     return Frame(indices, frame.metadata, with_channels(palette.colors, 4))
 
 
-def _mapped_together(
-    frames: Reel, colors: int, options: Options, format: Format
-) -> Iterator[Frame]:
+def _as_pages(frames: Reel, colors: int, options: Options) -> Iterator[Frame]:
     """Count the frames in one pass, and map them in a second."""
-
-    def pictures() -> Iterator[Picture]:
-        return (picture_of(frame.pixels, options) for frame in frames)
-
-    counts = add_counts(survey(picture, options) for picture in pictures())
-    if format.needs_clear_entry and _can_spare_an_entry(counts, options):
-        colors = min(colors, MAX_ENTRIES - 1)
+    counts = add_counts(survey(picture_of(f.pixels, options), options) for f in frames)
     mapper = fit_mapper(counts, colors, options)
-    if "duration" in format.holds:
-        n_channels = counts.rows.shape[1]
-        mapped = map_animation(
-            mapper, (in_channels(p.pixels, n_channels) for p in pictures())
-        )
-    else:
-        mapped = (remap(mapper, picture, None) for picture in pictures())
     palette = with_channels(mapper.palette.colors, 4)
-    for indices, outline in zip(mapped, frames.outlines, strict=True):
-        yield Frame(indices, outline.metadata, palette)
+    for frame in frames:
+        indices = remap(mapper, picture_of(frame.pixels, options), None)
+        yield Frame(indices, frame.metadata, palette)
 
 
-def _can_spare_an_entry(counts: Counts, options: Options) -> bool:
-    """Tell whether a full palette would be inexact anyway, and have no clear entry."""
-    return (
-        len(counts.rows) > MAX_ENTRIES
-        and len(options.fixed_colors or ()) < MAX_ENTRIES - 1
-        and not (has_alpha(counts.rows) and not counts.rows[:, -1].all())
+def _as_clip(
+    frames: Reel, colors: int, options: Options, settings: ClipSettings
+) -> Iterator[Frame]:
+    n_channels = common_channels(*(outline.n_channels for outline in frames.outlines))
+
+    def pixels(reel: Reel) -> Iterator[np.ndarray]:
+        return (in_channels(frame.pixels, n_channels) for frame in reel)
+
+    source = (
+        Reel(map(Frame, held_still(pixels(frames)))) if settings.for_size else frames
     )
+    mapped = map_clip(
+        lambda: (picture_of(each, options) for each in pixels(source)),
+        colors,
+        options,
+        settings,
+    )
+    for (indices, palette), outline in zip(mapped, frames.outlines, strict=True):
+        yield Frame(indices, outline.metadata, palette)
 
 
 def _blank(frame: Frame) -> Frame:

@@ -1,7 +1,7 @@
 """Frames that can be gone through again and again, with only a few of them in memory."""
 
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from dataclasses import replace
 from io import BytesIO
@@ -13,6 +13,7 @@ from .._runtime.lazy import lazy_property
 from .frames import Frame
 
 _HELD_BYTES = 4 << 20  # beyond the first frame
+Watcher = Callable[[Iterable[Frame]], Iterator[Frame]]
 
 
 class Reel:
@@ -28,6 +29,7 @@ class Reel:
         self.outlines: list[Frame] = []
         self._held: list[np.ndarray] = []
         self._rest: _Spool | None = None
+        self._watch: Watcher = iter
         room = _HELD_BYTES
         for frame in frames:
             room -= frame.values.nbytes * bool(self.outlines)
@@ -42,8 +44,14 @@ class Reel:
         return len(self.outlines)
 
     def __iter__(self) -> Iterator[Frame]:
-        for outline, values in zip(self.outlines, self._values(), strict=True):
-            yield Frame(values, outline.metadata, outline.palette)
+        pairs = zip(self.outlines, self._values(), strict=True)
+        return self._watch(Frame(v, o.metadata, o.palette) for o, v in pairs)
+
+    def watched(self, watch: Watcher) -> "Reel":
+        """Return the same frames, which go through `watch` on every pass."""
+        reel = copy(self)
+        reel._watch = watch
+        return reel
 
     @lazy_property
     def is_see_through(self) -> bool:

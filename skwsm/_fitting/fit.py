@@ -75,7 +75,7 @@ def _free_fit(
     if n_free == 0:
         return Fit(fixed, *data.nearest(fixed))
     if len(data.colors) <= n_colors:
-        new = _not_among(data.colors, fixed)
+        new = not_among(data.colors, fixed)
         new = new[new[:, -1] > 0] if data.space.alpha else new
         if len(new) <= n_free:
             palette = np.concatenate([fixed, new])
@@ -89,16 +89,17 @@ def _free_fit(
     )
 
 
-def _not_among(colors: np.ndarray, entries: np.ndarray) -> np.ndarray:
+def not_among(colors: np.ndarray, entries: np.ndarray) -> np.ndarray:
+    """Return the colours that are not entries already."""
     taken = set(map(tuple, entries.tolist()))
-    return colors[[tuple(color) not in taken for color in colors.tolist()]]
+    return colors[np.array([tuple(c) not in taken for c in colors.tolist()], bool)]
 
 
 def _dither_fit(
     data: ColorPoints, n_colors: int, fixed: np.ndarray, settings: FitSettings
 ) -> Fit:
     flats, n_claims = flat_colors(data, n_colors)
-    claims = _not_among(data.colors[flats[:n_claims]], fixed)
+    claims = not_among(data.colors[flats[:n_claims]], fixed)
     held = np.concatenate([fixed, claims])[: n_colors - 1]
     start = kmeans_palettes(data, n_colors, held, settings)[0]
     palette = fit_for_dither(

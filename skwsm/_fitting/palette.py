@@ -10,7 +10,7 @@ from .._kmeans.points import tamed
 from .._pixels.channels import common_channels, with_channels, working_channels
 from .._pixels.counting import histogram_of
 from .._pixels.scale import Scale, ScaledPalette
-from .fit import Fit, fit_palette
+from .fit import Fit, fit_palette, not_among
 from .grid import Grid, needs_rgb
 from .settings import FitSettings
 
@@ -23,6 +23,7 @@ def fitted_palette(
     n_colors: int,
     fixed: np.ndarray,
     settings: FitSettings,
+    kept: np.ndarray | None,
 ) -> tuple[ScaledPalette, Match | None]:
     """Return the palette, and the match of the histogram's colours if the fit made one."""
     weights, bits = histogram.weights, settings.channel_bits
@@ -37,6 +38,12 @@ def fitted_palette(
     palette = _fixed_entries(
         with_channels(fixed, n_channels, scale), colors, n_colors, scale
     )
+    if kept is not None:
+        kept = kept[
+            scale.is_opaque(kept) | (scale.has_alpha(colors) & (kept[:, -1] > 0))
+        ]
+        more = not_among(with_channels(kept, n_channels, scale), palette)
+        palette = np.concatenate([palette, more[: max(n_colors - len(palette) - 1, 0)]])
 
     def points_of(
         colors: np.ndarray, weights: np.ndarray, of: Histogram
@@ -56,8 +63,8 @@ def fitted_palette(
     elif visible.any():
         # Colours that are left out must have no effect, not even on the order of the others.
         seen = colors.compress(visible, 0), weights[visible]
-        kept = histogram_of(*seen, scale, settings.n_threads)
-        data = points_of(kept.rows, kept.weights, kept)
+        own = histogram_of(*seen, scale, settings.n_threads)
+        data = points_of(own.rows, own.weights, own)
         clear_weight = float(weights[~visible].sum())
         palette = _fit(data, n_colors, palette, settings, clear_weight).palette
     left_out = colors[:0] if is_counted.all() else colors[~is_counted]

@@ -4,58 +4,118 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from .._pixels.channels import with_channels
+from .differences import changed_bands, differ
+from .for_lzw import FLEETING_BITS, FREE, LASTING_BITS, Patch
 from .mapper import Mapper
 
-_MIN_GAP = 24  # unchanged rows that are worth mapping the changes around them apart
 # Diffusion keeps tones only in a box with room for its error to build up, and of which
 # nearly all is drawn anew; among close entries, a patchwork of two frames shows less.
 _MIN_DIFFUSED_SIDE = 48
 _MIN_NEW_SHARE, _MIN_NEW_SHARE_OF_MANY, _MANY_ENTRIES = 0.98, 0.5, 128
+_MIN_UNKEYED_SHARE = 0.7  # of new pixels, in a box that a GIF stores whole
+_STILL_RUN = 8  # unchanged pixels in a row, which are no coincidence
 
 
-def map_animation(mapper: Mapper, frames: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-    """Yield the indices of frames of one shape, mapping only where they change.
+class Screen:
+    """Maps frames of one shape in turn, only where they change.
 
-    Diffused error then cannot ripple into still areas. Thin or scattered changes get blue
-    noise in place of diffusion. A pixel among them that returns to its colour in the first
-    frame gets its first index back, so that what moves leaves no trail.
+    Diffused error then cannot ripple into still areas. A pixel of a thin or scattered change
+    that returns to its colour in its scene's first frame gets its first index back, so that
+    what moves leaves no trail. The others get blue noise in place of diffusion; or, `for_size`,
+    they make up for the error of the pixels that stay, and `for_lzw` they suit a GIF's codes.
     """
-    has_many = len(mapper.palette) >= _MANY_ENTRIES
-    least_share = _MIN_NEW_SHARE_OF_MANY if has_many else _MIN_NEW_SHARE
-    remaining = iter(frames)
-    first = last = next(remaining)
-    first_indices = indices = mapper(first)
-    yield indices
-    for pixels in remaining:
-        indices = indices.copy()
-        for rows in _changed_bands(pixels, last):
-            is_new = _differ(pixels[rows], last[rows])
-            left, right = np.flatnonzero(is_new.any(axis=0))[[0, -1]].tolist()
-            box = rows, slice(left, right + 1)
-            is_new = is_new[:, box[1]]
-            is_solid = (
-                min(is_new.shape) >= _MIN_DIFFUSED_SIDE and is_new.mean() >= least_share
+
+    _last: np.ndarray
+    _indices: np.ndarray
+
+    def __init__(self, for_size: bool, for_lzw: bool) -> None:
+        self._for_size, self._for_lzw = for_size, for_lzw
+        self._entries: np.ndarray | None = None
+
+    def still_entries(self, coming: np.ndarray) -> np.ndarray:
+        """Return the entries of areas that stand still through a scene and into this frame.
+
+        Those that cover most come first.
+        """
+        width = coming.shape[1] // _STILL_RUN * _STILL_RUN
+        moves = differ(coming, self._last) | differ(coming, self._first)
+        is_still = ~moves[:, :width].reshape(-1, _STILL_RUN).any(axis=1)
+        runs = self._indices[:, :width].reshape(-1, _STILL_RUN)[is_still]
+        counts = np.bincount(runs.ravel())
+        return np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+
+    def map_scene(
+        self, mapper: Mapper, frames: Iterable[tuple[np.ndarray, np.ndarray]]
+    ) -> Iterator[np.ndarray]:
+        """Yield the indices of a scene's frames, each of which comes with the next."""
+        for number, (pixels, coming) in enumerate(frames):
+            if number:
+                self._indices = self._indices.copy()
+                for rows in changed_bands(pixels, self._last):
+                    self._draw(mapper, pixels, coming, rows)
+            else:
+                self._indices = self._begin(mapper, pixels, coming)
+                self._first, self._first_indices = pixels, self._indices
+            self._last, self._entries = pixels, mapper.palette.colors
+            yield self._indices
+
+    def _begin(
+        self, mapper: Mapper, pixels: np.ndarray, coming: np.ndarray
+    ) -> np.ndarray:
+        """Map a whole frame, but for unchanged pixels whose entry the new palette has too."""
+        kept = np.full(pixels.shape[:2], FREE, np.int16)
+        if self._entries is not None:
+            old, new = (
+                with_channels(e, 4) for e in (self._entries, mapper.palette.colors)
             )
-            own = mapper if is_solid else mapper.by_place
-            found = own(pixels[box], (rows.start, left))
-            if own is not mapper:
-                is_back = ~_differ(pixels[box], first[box])
-                np.copyto(found, first_indices[box], where=is_back)
-            np.copyto(indices[box], found, where=is_new)
-        last = pixels
-        yield indices
+            is_same = (old[:, None] == new).all(axis=2)
+            places = np.where(is_same.any(axis=1), is_same.argmax(axis=1), FREE)
+            kept = np.where(
+                differ(pixels, self._last), kept, places.astype(np.int16)[self._indices]
+            )
+        if self._for_size and mapper.may_choose_for_size:
+            return self._priced(mapper, pixels, coming, kept, kept)
+        return np.where(kept == FREE, mapper(pixels), kept).astype(np.uint8)
 
+    def _draw(
+        self, mapper: Mapper, pixels: np.ndarray, coming: np.ndarray, rows: slice
+    ) -> None:
+        is_new = differ(pixels[rows], self._last[rows])
+        left, right = np.flatnonzero(is_new.any(axis=0))[[0, -1]].tolist()
+        box = rows, slice(left, right + 1)
+        is_new, own, indices = is_new[:, box[1]], pixels[box], self._indices[box]
+        has_many = len(mapper.palette) >= _MANY_ENTRIES
+        least_share = _MIN_NEW_SHARE_OF_MANY if has_many else _MIN_NEW_SHARE
+        is_solid = (
+            min(is_new.shape) >= _MIN_DIFFUSED_SIDE and is_new.mean() >= least_share
+        )
+        settled = np.full(is_new.shape, FREE, np.int16)
+        if mapper.diffuses and not is_solid:
+            np.copyto(
+                settled, self._first_indices[box], where=~differ(own, self._first[box])
+            )
+        np.copyto(settled, indices, where=~is_new)
+        if self._for_size and mapper.may_choose_for_size:
+            indices[:] = self._priced(mapper, own, coming[box], settled, indices)
+        else:
+            found = (mapper if is_solid else mapper.by_place)(own, (rows.start, left))
+            indices[:] = np.where(settled == FREE, found, settled)
 
-def _changed_bands(pixels: np.ndarray, last: np.ndarray) -> list[slice]:
-    rows = np.flatnonzero((pixels != last).reshape(len(pixels), -1).any(axis=1))
-    runs = np.split(rows, np.flatnonzero(np.diff(rows) > _MIN_GAP) + 1)
-    return [slice(int(run[0]), int(run[-1]) + 1) for run in runs if len(run)]
-
-
-def _differ(pixels: np.ndarray, other: np.ndarray) -> np.ndarray:
-    # A channel at a time, since NumPy is slow along short rows.
-    channels = np.moveaxis(pixels != other, -1, 0)
-    found = channels[0].copy()
-    for channel in channels[1:]:
-        found |= channel
-    return found
+    def _priced(
+        self,
+        mapper: Mapper,
+        pixels: np.ndarray,
+        coming: np.ndarray,
+        settled: np.ndarray,
+        on_screen: np.ndarray,
+    ) -> np.ndarray:
+        is_free = settled == FREE
+        is_keyed = np.count_nonzero(is_free) < _MIN_UNKEYED_SHARE * is_free.size
+        saved = np.array([LASTING_BITS, FLEETING_BITS], np.uint8) * self._for_lzw
+        patch = Patch(
+            settled,
+            on_screen.astype(np.int16) if is_keyed else np.full_like(settled, FREE),
+            saved.take(differ(pixels, coming).view(np.uint8)),
+        )
+        return mapper.map_patch(pixels, patch)

@@ -14,8 +14,9 @@ from .._pixels.scale import ScaledPalette
 from .._runtime.lazy import lazy_property
 from .._runtime.simd import LIST_LENGTH
 from .dither import Dither, dither_frames
+from .for_deflate import map_for_deflate
+from .for_lzw import Patch, map_patch
 from .neighbours import Neighbours
-from .rate_distortion import map_for_size
 
 _MIN_ENTRIES_FOR_SIZE = 17  # fewer are never nearly equal
 
@@ -38,6 +39,14 @@ class Mapper:
     def diffuses(self) -> bool:
         """Whether a pixel's index depends on other pixels."""
         return self.dither is not None and self.dither.diffuses
+
+    @property
+    def may_choose_for_size(self) -> bool:
+        """Whether diffusion can take, of nearly equal entries, those that compress best."""
+        is_plain = (
+            self.dither is not None and self.diffuses and not self.dither.in_light
+        )
+        return is_plain and _MIN_ENTRIES_FOR_SIZE <= len(self.palette) <= 256
 
     @lazy_property
     def by_place(self) -> "Mapper":
@@ -79,6 +88,16 @@ class Mapper:
             histogram, self.match(histogram.rows), shape, corner, left_out
         )
 
+    def map_patch(self, pixels: np.ndarray, patch: Patch) -> np.ndarray:
+        """Return the indices of part of a frame, if `may_choose_for_size`."""
+        assert self.dither
+        rows = pixels.reshape(-1, pixels.shape[-1])
+        histogram = histogram_of(rows, None, self.palette.scale, self.n_threads)
+        match = self.match(histogram.rows)
+        return map_patch(
+            histogram, match, self._neighbours, self.dither.strength, patch
+        )
+
     def _takes_cube(self, rows: np.ndarray) -> bool:
         """Tell whether the job is plain distance between 8-bit RGB colours."""
         return (
@@ -117,13 +136,8 @@ class Mapper:
             return histogram.spread(match.labels.astype(self.dtype)).reshape(shape)
         indices: np.ndarray = np.zeros(shape, self.dtype)
         near = self._neighbours
-        may_choose = self.diffuses and not self.dither.in_light
-        if (
-            for_size
-            and may_choose
-            and _MIN_ENTRIES_FOR_SIZE <= len(self.palette) <= 256
-        ):
-            map_for_size(histogram, match, near, self.dither.strength, indices)
+        if for_size and self.may_choose_for_size:
+            map_for_deflate(histogram, match, near, self.dither.strength, indices)
         else:
             frames = indices.reshape(-1, *(1, 1, *shape)[-2:])
             dither_frames(self.dither, histogram, match, near, frames, corner, left_out)

@@ -203,7 +203,9 @@ def _refuse_stray_words(found: list[Found]) -> None:
         if item.labels and (is_lone_word or (is_bare and n_named < len(found))):
             raise _title_or_color(item)
         if is_bare and digits.isdigit() and "%" in item.line.text:
-            note(f"{item.line} was read as short hex; write HSL like 'hsl(300 100% 50%)'.")
+            note(
+                f"{item.line} was read as short hex; write HSL like 'hsl(300 100% 50%)'."
+            )
         if is_word and has_long_bare and item.line.text.isdigit():
             note(f"{item.line} was read as short hex; add any zeros that it has lost.")
 

@@ -34,7 +34,7 @@ def run_batch(
     """Yield results in order. Files that fail are reported and added to `failed`."""
 
     def attempt(path: Path) -> _Result:
-        with working_on(path):
+        with working_on(path, len(paths) > 1):
             return job(path)
 
     n_threads, waiting = count_threads(n_jobs), iter(paths)

@@ -2,20 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple
 
 from .._files.conversions import PALETTES_ARE_SRGB, all_in_srgb, in_one_space
 from .._files.frames import Frame
-from .._files.quantizing import quantized_for, settled
+from .._files.quantizing import Savings, quantized_for, settled
 from .._files.reading.limits import Limits
 from .._files.reel import Reel, scratch_file
 from .._files.writing.format import Format
 from .._files.writing.writer import check_holds, encode
 from .._pixels.options import Options
-from ._inputs import Source, read_or_name
+from ._inputs import Source, read_each
 from ._scoring import frames_psnr, same_timing
-from ._terminal import note
+from ._terminal import note, tracked
 
 
 class Recipe(NamedTuple):
@@ -24,7 +25,9 @@ class Recipe(NamedTuple):
     colors: int
     options: Options
     compression: str  # an effort
-    for_size: bool
+    savings: Savings
+    one_palette: bool
+    plays: int | None
 
 
 class Converted(NamedTuple):
@@ -42,18 +45,34 @@ def convert(source: Source, format: Format, recipe: Recipe) -> Converted:
     """Quantize and encode."""
     frames, options = source.frames, recipe.options
     check_holds(frames, format)
+    if recipe.plays is not None and len(frames) == 1:
+        note("--plays has no effect on a still.")
+    elif recipe.plays is not None:
+        frames = frames.relabelled(
+            replace(f, metadata=replace(f.metadata, plays=recipe.plays))
+            for f in frames.outlines
+        )
     flattens = options.background and frames.is_see_through
     if options.palette or options.fixed_colors or options.channel_bits or flattens:
         frames = all_in_srgb(frames, PALETTES_ARE_SRGB)
     frames, options = settled(in_one_space(frames), options)
-    results = quantized_for(format, frames, recipe.colors, options, recipe.for_size)
+    results = quantized_for(
+        format,
+        frames,
+        recipe.colors,
+        options,
+        recipe.savings,
+        recipe.one_palette,
+        partial(tracked, doing="Quantizing", n_frames=len(frames)),
+    )
     content = scratch_file(frames)
-    written = encode(results, format, content, {}, recipe.compression)
+    watched = results.watched(partial(tracked, doing="Writing", n_frames=len(frames)))
+    written = encode(watched, format, content, {}, recipe.compression)
     n_bytes = content.tell()
     content.seek(0)
     return Converted(
         content,
-        len(results.outlines[0].entries),
+        max(len(outline.entries) for outline in results.outlines),
         frames_psnr(frames, results, written),
         same_timing(frames, written),
         source.n_bytes,
@@ -70,8 +89,10 @@ def read_sequence(
     def frames() -> Iterator[Frame]:
         nonlocal n_bytes
         size = None
-        for path in paths:
-            source = read_or_name(path, limits, data_range)
+        sources = (
+            (p, each) for p in paths for each in read_each(p, limits, data_range)
+        )
+        for path, source in sources:
             n_bytes += source.n_bytes
             if len(paths) > 1 and len(source.frames) > 1:
                 note(
@@ -87,4 +108,4 @@ def read_sequence(
                 timed = replace(frame.metadata, duration=1000 / fps, plays=0)
                 yield replace(frame, metadata=timed)
 
-    return Source(Reel(frames()), n_bytes)
+    return Source(Reel(tracked(frames(), "Reading")), n_bytes)

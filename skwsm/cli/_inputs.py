@@ -2,8 +2,9 @@
 
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from math import ceil
+from contextlib import ExitStack, contextmanager
+from io import BytesIO
+from math import ceil, prod
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,8 +14,9 @@ from .. import _atomic
 from .._files.reading.folders import images_in
 from .._files.reading.limits import LimitError, Limits
 from .._files.reading.reader import opened, read_frames, size_of
+from .._files.reading.sequences import files_in, holds_several
 from .._files.reel import Reel
-from ._terminal import cause
+from ._terminal import cause, note, tracked
 
 STANDARD_STREAM = Path("-")
 OUTPUT_MARK = "-wsm"
@@ -55,13 +57,11 @@ def pillow_held_to(limits: Limits) -> Iterator[None]:
         Image.MAX_IMAGE_PIXELS = before
 
 
-def read(path: Path, limits: Limits, data_range: float | None = None) -> Source:
-    """Decode every frame. Call this under `pillow_held_to`."""
+@contextmanager
+def _naming_flags(limits: Limits) -> Iterator[None]:
     try:
-        with opened(
-            sys.stdin.buffer if path == STANDARD_STREAM else path, limits
-        ) as file:
-            return Source(Reel(read_frames(file, limits, data_range)), size_of(file))
+        yield
+        return
     except Image.DecompressionBombError:
         excess = LimitError("pixels", limits.picture_pixels)
     except LimitError as error:
@@ -69,9 +69,46 @@ def read(path: Path, limits: Limits, data_range: float | None = None) -> Source:
     raise ValueError(f"{excess}; raise --max-{excess.name}.")
 
 
-def read_or_name(path: Path, limits: Limits, data_range: float | None) -> Source:
-    """Like `read`, outside a batch: any failure names the file."""
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
     try:
-        return read(path, limits, data_range)
+        yield
     except Exception as error:  # decoders raise all sorts on damaged files
         raise ValueError(f"{path}: {cause(error)}") from error
+
+
+def read(path: Path, limits: Limits, data_range: float | None = None) -> Source:
+    """Decode every frame. Call this under `pillow_held_to`."""
+    source = sys.stdin.buffer if path == STANDARD_STREAM else path
+    with _naming_flags(limits), opened(source, limits) as file:
+        frames = Reel(tracked(read_frames(file, limits, data_range), "Reading"))
+        if holds_several(file, limits):
+            note(
+                "only the first of its pictures was read; pass --fps to join them all."
+            )
+        return Source(frames, size_of(file))
+
+
+def read_each(path: Path, limits: Limits, data_range: float | None) -> Iterator[Source]:
+    """Like `read_or_name`, for each of the files that may lie end to end in one."""
+    with _naming(path), _naming_flags(limits), ExitStack() as stack:
+        is_standard = path == STANDARD_STREAM
+        stream = (
+            sys.stdin.buffer if is_standard else stack.enter_context(path.open("rb"))
+        )
+        if not (is_stream(path) or holds_several(stream, limits)):
+            yield Source(Reel(read_frames(stream, limits, data_range)), size_of(stream))
+            return
+        n_frames = n_pixels = 0
+        for content in files_in(stream, limits):
+            frames = Reel(read_frames(BytesIO(content), limits, data_range))
+            n_pixels += sum(prod(each.size) for each in frames.outlines)
+            limits.check("frames", n_frames := n_frames + len(frames))
+            limits.check("pixels", n_pixels)
+            yield Source(frames, len(content))
+
+
+def read_or_name(path: Path, limits: Limits, data_range: float | None) -> Source:
+    """Like `read`, outside a batch: any failure names the file."""
+    with _naming(path):
+        return read(path, limits, data_range)

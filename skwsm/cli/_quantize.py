@@ -12,6 +12,7 @@ from click.core import ParameterSource
 
 from .._atomic import atomic_write
 from .._checks.arguments import check_range
+from .._files.quantizing import Savings
 from .._files.reading.limits import Limits
 from .._files.writing.format import Format
 from .._files.writing.writer import FORMATS
@@ -30,7 +31,9 @@ Examples:
   skwsm quantize photo.png --web
   skwsm quantize photos/ -o small/ -k 64 --color-space oklab
   skwsm quantize photo.jpg --palette inks.gpl --dither blue-noise -o panel.bmp
-  skwsm quantize frames/ --fps 25 -o clip.gif
+  skwsm quantize frames/ --fps 25 --web -o clip.gif
+  ffmpeg -i in.mp4 -vf fps=15,scale=480:-1 -f image2pipe -c:v ppm - |
+    skwsm quantize - --fps 15 --web -o clip.gif
 """
 
 
@@ -49,7 +52,10 @@ Examples:
     "--fps", type=float, help="Join the inputs into one animation, at this rate."
 )
 @click.option(
-    "--shared-palette", is_flag=True, help="Fit one palette to all the inputs."
+    "--plays", type=click.IntRange(0), help="Times to play an animation; 0 is for ever."
+)
+@click.option(
+    "--shared-palette", is_flag=True, help="Fit one palette to all inputs and scenes."
 )
 @click.option(
     "--skip-if-larger", is_flag=True, help="Write nothing if the file would grow."
@@ -63,6 +69,7 @@ def quantize(
     format: str | None,
     web: bool,
     fps: float | None,
+    plays: int | None,
     shared_palette: bool,
     skip_if_larger: bool,
     as_json: bool,
@@ -101,10 +108,11 @@ def quantize(
             source = read(path, limits, options.data_range)
         else:
             source = read_sequence(sequence, fps, limits, options.data_range)
-        own = options
-        if web and not shared_palette:
-            own = _web.suited(options, source.frames, given)
-        return convert(source, its_format, Recipe(colors, own, compression, web))
+        own, savings = options, Savings()
+        if web:
+            own, savings = _web.suited(options, source.frames, given)
+        recipe = Recipe(colors, own, compression, savings, shared_palette, plays)
+        return convert(source, its_format, recipe)
 
     paths = [path for path in targets if path not in failed]
     # Only this thread writes, so that Ctrl-C always reaches the clean-up.

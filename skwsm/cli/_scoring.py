@@ -6,6 +6,7 @@ import numpy as np
 from PIL import Image
 
 from .._color.error import shown_error
+from .._files.frames import STRETCHED_MS
 from .._files.reel import Reel
 
 # The squared error a pixel of rounding three channels to whole values.
@@ -42,7 +43,7 @@ def frames_psnr(originals: Reel, results: Reel, written: Reel) -> float | None:
 def same_timing(originals: Reel, written: Reel) -> bool:
     """Tell whether an animation plays as it did."""
     return len(originals) == 1 or all(
-        (old.metadata.duration or 0, old.metadata.plays)
-        == (new.metadata.duration or 0, new.metadata.plays)
+        (old.metadata.duration or STRETCHED_MS, old.metadata.plays)
+        == (new.metadata.duration or STRETCHED_MS, new.metadata.plays)
         for old, new in zip(originals.outlines, written.outlines, strict=True)
     )

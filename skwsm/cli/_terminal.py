@@ -1,15 +1,23 @@
 """Messages: plain text, one line each, never a traceback."""
 
 import logging
+import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 import click
 from PIL import Image
 
 _current = threading.local()
+_Item = TypeVar("_Item")
+_QUIET_FRAMES = 30  # so short a clip is done before a count could be read
+_ERASE_LINE = "\r\x1b[K"
+_is_counting = (
+    threading.Event()
+)  # whether the terminal's last line is a count of frames
 
 
 def plain(text: object) -> str:
@@ -19,7 +27,25 @@ def plain(text: object) -> str:
 
 def tell(text: object) -> None:
     """Print a line to standard error."""
-    click.echo(plain(text), err=True)
+    click.echo(_ERASE_LINE * _is_counting.is_set() + plain(text), err=True)
+
+
+def tracked(frames: Iterable[_Item], doing: str, n_frames: int = 0) -> Iterator[_Item]:
+    """Yield the frames, and count those of a long clip on the terminal, outside a batch."""
+    shows = sys.stderr.isatty() and not getattr(_current, "is_in_batch", False)
+    of_all = f" of {n_frames}" if n_frames else ""
+    try:
+        for number, frame in enumerate(frames, 1):
+            if shows and max(number, n_frames) > _QUIET_FRAMES:
+                _is_counting.set()
+                click.echo(
+                    f"{_ERASE_LINE}{doing} frame {number}{of_all}", err=True, nl=False
+                )
+            yield frame
+    finally:
+        if shows and _is_counting.is_set():
+            _is_counting.clear()
+            click.echo(_ERASE_LINE, err=True, nl=False)
 
 
 def cause(error: Exception) -> str:
@@ -30,9 +56,10 @@ def cause(error: Exception) -> str:
 
 
 @contextmanager
-def working_on(name: object) -> Iterator[None]:
+def working_on(name: object, is_in_batch: bool) -> Iterator[None]:
     """Put `name` before this thread's warnings, and give each of them once."""
     _current.prefix, _current.told = f"{name}: ", set()
+    _current.is_in_batch = is_in_batch
     try:
         yield
     finally:

@@ -1,4 +1,4 @@
-"""What `--web` stands for, besides the strongest compression and a for_size mapping."""
+"""What `--web` stands for, besides the strongest compression and a mapping for size."""
 
 from collections.abc import Set
 from dataclasses import replace
@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._files.quantizing import picture_of
+from .._files.quantizing import Savings, picture_of
 from .._files.reel import Reel
 from .._pixels.counting import histogram_of
 from .._pixels.options import Options
-from .._pixels.scale import has_alpha
+from .._pixels.scale import ScaledPalette, has_alpha
 
 _FLAGS = {"color_space": "oklab", "dither": "floyd-steinberg", "dither_strength": 0.6}
 # A drawing's flat colours and edges hide no grain, and are kept closest in stored values.
@@ -27,12 +27,17 @@ def with_defaults(flags: dict[str, Any], given: Set[str]) -> dict[str, Any]:
     return flags | {name: value for name, value in ours.items() if name not in given}
 
 
-def suited(options: Options, frames: Reel, given: Set[str]) -> Options:
-    """Return the options for these frames; the flags that were `given` stand."""
-    if options.dither is None or not _is_drawn(next(iter(frames)).pixels):
-        return options
-    changes = {name: v for name, v in _DRAWING_FLAGS.items() if name not in given}
-    return replace(options, **changes)  # type: ignore[arg-type]
+def suited(options: Options, frames: Reel, given: Set[str]) -> tuple[Options, Savings]:
+    """Return the options and savings for these frames; the flags that were `given` stand."""
+    is_drawn = _is_drawn(next(iter(frames)).pixels)
+    if is_drawn and options.dither and not isinstance(options.palette, ScaledPalette):
+        # In a drawn clip a dither would only crawl, and cost bytes.
+        is_plain = len(frames) > 1 and not given & {"dither", "palette"}
+        ours = _DRAWING_FLAGS | ({"dither_strength": 0.0} if is_plain else {})
+        changes = {name: value for name, value in ours.items() if name not in given}
+        options = replace(options, **changes)  # type: ignore[arg-type]
+    # A drawing has no noise, so every change in it is meant.
+    return options, Savings(True, not is_drawn and options.target_psnr is None)
 
 
 def _is_drawn(pixels: np.ndarray) -> bool:

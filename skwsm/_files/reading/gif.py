@@ -10,10 +10,10 @@ import numpy as np
 from PIL import Image
 
 from ..._pixels.channels import with_channels
-from ..frames import GIF_TICK_MS, ColorTags, Frame, Metadata, indexed_frame
+from ..frames import GIF_TICK_MS, ColorTags, Frame, Metadata, indexed_frame, shown_for
 from ..modes import to_array
 from .canvas import CLEAR, Disposal, Patch, composed
-from .info import ASPECT, gif_duration, gif_plays
+from .info import ASPECT, gif_plays
 from .limits import Limits
 
 SIGNATURES = (b"GIF87a", b"GIF89a")
@@ -154,7 +154,7 @@ def _read_extension(file: BytesIO, layout: _Layout, control: _Control) -> _Contr
 def _patch(picture: _Picture, layout: _Layout, metadata: Metadata) -> Patch:
     disposal, duration, key = picture.control
     if len(layout.pictures) > 1:
-        duration = int(gif_duration(duration))
+        duration = int(shown_for(duration))
     table = np.frombuffer(picture.table or layout.table or _GREYS, np.uint8)
     palette = with_channels(table.reshape(-1, 3), 4)
     frame = indexed_frame(

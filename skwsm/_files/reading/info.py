@@ -8,7 +8,7 @@ from typing import Any
 
 from PIL import Image
 
-from ..frames import GIF_LEAST_MS, GIF_STRETCHED_MS, ColorTags, Metadata
+from ..frames import ColorTags, Metadata, shown_for
 
 ASPECT = "pixel aspect ratio"
 _TIFF_WITHOUT_DPI = (1, 1)  # what Pillow reports for one
@@ -44,6 +44,10 @@ def metadata_of(image: Image.Image) -> Metadata:
     # A PNG's comment is text, and is listed as such while the image is still a PNG.
     comment = typed("comment", bytes if image.format == "PNG" else bytes | str, b"")
     duration = typed("duration", Real)
+    is_timed = _is_gif(info) or (
+        any(key in info for key in _MARKS_OF_PLAYS)
+        and bool(duration or getattr(image, "is_animated", False))
+    )
     return Metadata(
         ColorTags(
             cicp=typed("cicp", bytes, b""),
@@ -55,7 +59,7 @@ def metadata_of(image: Image.Image) -> Metadata:
         dpi=(dpi[0], dpi[1]) if any(dpi) and dpi != _TIFF_WITHOUT_DPI else None,
         exif=exif,
         comment=comment.encode() if isinstance(comment, str) else comment,
-        duration=gif_duration(duration) if _is_gif(info) else duration,
+        duration=shown_for(duration) if is_timed else duration,
         plays=gif_plays(typed("loop", int)) if _is_gif(info) else typed("loop", int),
         unkept=tuple(unkept),
     )
@@ -64,11 +68,6 @@ def metadata_of(image: Image.Image) -> Metadata:
 def gif_plays(repeats: int | None) -> int:
     """Return the plays of a GIF, which counts repeats: none if absent, and 0 for ever."""
     return 1 if repeats is None else repeats and repeats + 1
-
-
-def gif_duration(delay: float | None) -> float:
-    """Return how long players show a frame of a GIF."""
-    return delay if delay and delay >= GIF_LEAST_MS else GIF_STRETCHED_MS
 
 
 def _is_gif(info: dict[Any, Any]) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ..depth import WHITE_16, DeepFrame, in_8_bits
-from ..frames import Frame
+from ..frames import Frame, shown_for
 from .canvas import Patch, composed
 from .limits import Limits
 from .png_chunks import chunks_of, metadata_in
@@ -32,6 +32,7 @@ def frames(
         duration = (
             1000 * control.numerator / (control.denominator or _USUAL_DENOMINATOR)
         )
+        duration = shown_for(duration) if len(layout.frames) > 1 else duration
         stored = decoded(
             layout, picture, replace(metadata, duration=duration), is_exact
         )

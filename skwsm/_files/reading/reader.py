@@ -1,6 +1,7 @@
 """Reading image files as they are meant to look: upright, 8-bit, with their metadata."""
 
 import os
+import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,6 +20,13 @@ from .limits import Limits
 
 _SIGNATURE_BYTES = 16
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+# MP4 and QuickTime, but not the stills that share their container; Matroska and WebM; AVI;
+# and Flash, Ogg, Windows Media, MPEG, raw H.264 and raw frames.
+_VIDEO_START = re.compile(
+    rb"....(?:ftyp(?!hei|hev|avi|mif|msf|crx|jp[2x])|moov|mdat|wide)|\x1aE\xdf\xa3|RIFF....AVI "
+    rb"|FLV\x01|OggS|0&\xb2u|\0\0\x01\xba|G@[\0\x11]|\0\0\0\x01[g\x09]|YUV4MPEG2",
+    re.DOTALL,
+)
 # These add what a file says and Pillow does not report.
 _UNREPORTED = {
     "AVIF": heif.with_properties,
@@ -68,6 +76,7 @@ def stored_frames(
     if start.startswith(_TIFF_SIGNATURES):
         # Pages are read as they are needed, so a stack may be of any length in bytes.
         return tiff_frames(file, limits, data_range)
+    refuse_video(start)
     limits.check("bytes", n_bytes)
     if start.startswith(png_chunks.SIGNATURE):
         return png.frames(file.read(), limits, data_range)
@@ -78,6 +87,15 @@ def stored_frames(
     if complete := _UNREPORTED.get(str(image.format)):
         return (replace(f, metadata=complete(f.metadata, file)) for f in frames)
     return frames
+
+
+def refuse_video(start: bytes) -> None:
+    """Refuse a file that begins as a video does, and say how to convert it."""
+    if _VIDEO_START.match(start):
+        raise OSError(
+            "a video, which ffmpeg must decode: ffmpeg -i VIDEO -vf fps=15,scale=480:-1 "
+            "-f image2pipe -c:v ppm - | skwsm quantize - --fps 15 --web -o clip.gif"
+        )
 
 
 def tiff_frames(

@@ -3,6 +3,8 @@
 They hold every frame in memory, and make larger files.
 """
 
+from dataclasses import replace
+from itertools import compress
 from typing import IO
 
 import numpy as np
@@ -25,28 +27,46 @@ def write_gif(
         warn(
             "GIF shows only as much of each frame as the first covers; make that the largest."
         )
-    stored = [(f, ms) for f, ms in zip(frames, schedule, strict=True) if ms is not None]
-    images = _keyed_images([frame for frame, _ in stored], frames.is_see_through)
-    for image, (_, duration) in zip(images, stored, strict=True):
-        image.info["duration"] = duration
-    if isinstance(each := params["disposal"], list | tuple):
-        pairs = zip(each, schedule, strict=False)
-        params = params | {"disposal": [way for way, ms in pairs if ms is not None]}
+    stored, params = _stored(frames, schedule, params)
+    images = _keyed_images(stored, frames.is_see_through)
+    for image, frame in zip(images, stored, strict=True):
+        image.info["duration"] = frame.metadata.duration
     save_images(images, file, "GIF", params)
 
 
-def write_png(frames: Reel, file: IO[bytes], params: Params) -> None:
+def write_png(
+    frames: Reel, schedule: Schedule, file: IO[bytes], params: Params
+) -> None:
     """Write PNG or APNG, which has room for one palette."""
+    stored, params = _stored(frames, schedule, params)
     if (palette := frames.palette) is None:
-        images = [as_rgba(frame) for frame in frames]
+        images = [as_rgba(frame) for frame in stored]
     else:
-        images = [png_image(frame.values, palette) for frame in frames]
-    save_images(images, file, "PNG", _timing(frames) | params)
+        images = [png_image(frame.values, palette) for frame in stored]
+    save_images(images, file, "PNG", _timing(stored) | params)
 
 
-def write_webp(frames: Reel, file: IO[bytes], params: Params) -> None:
+def write_webp(
+    frames: Reel, schedule: Schedule, file: IO[bytes], params: Params
+) -> None:
     """Write WebP."""
-    save_images(list(map(as_rgba, frames)), file, "WEBP", _timing(frames) | params)
+    stored, params = _stored(frames, schedule, params)
+    save_images(list(map(as_rgba, stored)), file, "WEBP", _timing(stored) | params)
+
+
+def _stored(
+    frames: Reel, schedule: Schedule, params: Params
+) -> tuple[list[Frame], Params]:
+    """Return the frames that the schedule has, and the arguments that go with them."""
+    is_stored = [ms is not None for ms in schedule]
+    own = {
+        name: list(compress(params[name], is_stored))
+        for name in ("disposal", "blend")
+        if isinstance(params.get(name), list | tuple)
+    }
+    timed = compress(zip(frames, schedule, strict=True), is_stored)
+    stored = [replace(f, metadata=replace(f.metadata, duration=ms)) for f, ms in timed]
+    return stored, params | own
 
 
 def png_image(indices: np.ndarray, palette: np.ndarray) -> Image.Image:
@@ -57,9 +77,9 @@ def png_image(indices: np.ndarray, palette: np.ndarray) -> Image.Image:
     return image
 
 
-def _timing(frames: Reel) -> Params:
-    durations = [each.metadata.duration or 0 for each in frames.outlines]
-    plays = frames.outlines[0].metadata.plays or 0
+def _timing(frames: list[Frame]) -> Params:
+    durations = [each.metadata.duration or 0 for each in frames]
+    plays = frames[0].metadata.plays or 0
     return {"duration": durations, "loop": plays} if len(frames) > 1 else {}
 
 

@@ -36,11 +36,11 @@ class Change(NamedTuple):
         )
 
 
-def schedule_of(frames: Reel, max_duration: float) -> Schedule:
-    """Return the frames' durations, with those of repeats added to what they repeat."""
+def schedule_of(frames: Reel, max_duration: float, joins: bool) -> Schedule:
+    """Return the frames' durations, and if it `joins`, add repeats to what they repeat."""
     schedule: Schedule = [each.metadata.duration or 0 for each in frames.outlines]
     kept = 0
-    pairs = pairwise(map(_looks, frames)) if len(frames) > 1 else ()
+    pairs = pairwise(map(_looks, frames)) if joins and len(frames) > 1 else ()
     for number, (last, looks) in enumerate(pairs, 1):
         together = (schedule[kept] or 0) + (schedule[number] or 0)
         if together <= max_duration and np.array_equal(last, looks):

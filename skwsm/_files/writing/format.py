@@ -34,6 +34,8 @@ class Format:
     max_duration: int = 0  # of one frame, in milliseconds
     needs_clear_entry: bool = False  # to leave a frame's unchanged pixels out
     has_hard_alpha: bool = False
+    has_local_palettes: bool = False
+    uses_lzw: bool = False
 
 
 def as_rgba(frame: Frame) -> Image.Image:

@@ -2,20 +2,20 @@
 
 import struct
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
 
-from ..color_tables import clear_entry, in_one_table
-from ..frames import GIF_TICK_MS, MAX_ENTRIES, look_up
+from ..._color.color_points import entries_in_use
+from ..color_tables import clear_entry, codes_of, in_one_table
+from ..frames import GIF_TICK_MS, MAX_ENTRIES, Frame, look_up
 from ..hard_alpha import with_hard_alpha
 from ..reel import Reel
 from . import by_pillow
 from .changes import SPARSE_SHARE, Change, Schedule, changes, count_stored, schedule_of
 from .format import USUAL_PARAMS, Format, Params, checked_loop
-from .gif_timing import for_players
 from .lzw import Compressor, in_blocks
+from .timing import as_played, for_players
 
 _MAX_FIELD = 65535  # sizes, repeats and delays have 16 bits
 _MAX_DURATION = _MAX_FIELD * GIF_TICK_MS
@@ -26,10 +26,10 @@ _HAS_TABLE, _EIGHT_BIT_COLOR = 0x80, 0x70
 def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
     frames = with_hard_alpha(frames)
     is_own = params.keys() <= USUAL_PARAMS and frames.has_one_size
-    asked: Schedule = [each.metadata.duration or 0 for each in frames.outlines]
-    if is_own:  # Pillow finds repeats for itself
-        asked = schedule_of(frames, _MAX_DURATION)
-    schedule = for_players(asked, _MAX_DURATION)
+    asked = schedule_of(
+        frames, _MAX_DURATION, is_own
+    )  # Pillow finds repeats for itself
+    schedule = for_players(asked, "GIF", GIF_TICK_MS, _MAX_DURATION)
     metadata = frames.outlines[0].metadata
     defaults: Params = {"comment": metadata.comment, "loop": None}
     if metadata.plays not in (None, 1):
@@ -41,12 +41,7 @@ def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
         disposal = _CLEAR if frames.is_see_through else _KEEP
         defaults |= {"optimize": False, "disposal": disposal}
         by_pillow.write_gif(frames, schedule, file, defaults | params)
-    if schedule == asked or not any(asked):
-        return frames
-    return frames.relabelled(
-        replace(each, metadata=replace(each.metadata, duration=duration))
-        for each, duration in zip(frames.outlines, schedule, strict=True)
-    )
+    return as_played(frames, asked, schedule)
 
 
 def _write_changes(
@@ -56,7 +51,8 @@ def _write_changes(
     has_clear = frames.is_see_through
 
     def every_change() -> Iterator[Change]:
-        return changes(frames, schedule, wipes=has_clear)
+        found = changes(frames, schedule, wipes=has_clear)
+        return (_in_fewest_entries(each, first.entries) for each in found)
 
     n_entries = len(first.entries)
     if n_entries < MAX_ENTRIES and n_entries.bit_count() == 1:  # no padding to be a key
@@ -81,6 +77,22 @@ def _write_changes(
         place = change.left, change.top, *change.frame.size
         file.write(b"," + struct.pack("<4HB", *place, flags) + table + data)
     file.write(b";")
+
+
+def _in_fewest_entries(change: Change, shared: np.ndarray) -> Change:
+    """Return a change under the file's table if that has its colours, or else under no more."""
+    frame = change.frame
+    if np.array_equal(frame.entries, shared):
+        return change
+    codes = codes_of(frame.entries)
+    used = entries_in_use(frame.values.ravel(), len(codes)) | (codes == 0)
+    is_shared = codes[:, None] == codes_of(shared)
+    if is_shared[used].any(axis=1).all():
+        places, entries = is_shared.argmax(axis=1), shared
+    else:
+        places, entries = np.maximum(used.cumsum() - 1, 0), frame.entries[used]
+    values = look_up(places.astype(np.uint8), frame.values)
+    return change._replace(frame=Frame(values, frame.metadata, entries))
 
 
 def _table(palette: np.ndarray, n_entries: int) -> tuple[int, bytes]:
@@ -119,13 +131,18 @@ def _compressed(
     indices, alphas = change.frame.values, change.frame.entries[:, 3]
     if key is not None and np.count_nonzero(alphas == 0) > 1:
         indices = np.where(look_up(alphas, indices), indices, np.uint8(key))
-    if key is None or change.is_new.all():
-        return compress(indices)
-    ways = [np.where(change.is_new, indices, np.uint8(key))]
-    if effort != "fast":
-        ways.append(np.where(_are_plain(indices, change.is_new), indices, ways[0]))
-        ways += [indices] * bool(change.is_new.mean() > SPARSE_SHARE)
-    return min(map(compress, ways), key=len)
+    new_share, ways = change.is_new.mean(), [indices]
+    if key is not None and new_share < 1:
+        ways = [np.where(change.is_new, indices, np.uint8(key))]
+        if effort != "fast":
+            ways.append(np.where(_are_plain(indices, change.is_new), indices, ways[0]))
+            ways += [indices] * bool(new_share > SPARSE_SHARE)
+    found = list(map(compress, ways))
+    if effort == "best":  # as indices that were chosen for LZW expect
+        found.append(
+            compress(ways[int(np.argmin(list(map(len, found))))], keeps_full=False)
+        )
+    return min(found, key=len)
 
 
 def _are_plain(indices: np.ndarray, is_new: np.ndarray) -> np.ndarray:
@@ -146,4 +163,6 @@ GIF = Format(
     max_plays=_MAX_FIELD + 1,
     max_duration=_MAX_DURATION,
     has_hard_alpha=True,
+    has_local_palettes=True,
+    uses_lzw=True,
 )

@@ -11,6 +11,9 @@ _MIN_CODE_SIZE = 2
 _BLOCK_BYTES = 255
 # A full dictionary is kept while each run of this many codes beats its average so far.
 _TRIAL_CODES = 128
+_MAX_NUMBERED = (
+    8190  # stb_image counts codes on past a full dictionary, and gives up at 8,192
+)
 
 # A string's key is the code of all but its last symbol, times 256, plus that symbol. These
 # are codes by key, and keys by code; a code counts only if both agree, so none is erased.
@@ -25,27 +28,35 @@ class Compressor:
         keys = np.empty(_MAX_CODES, np.int32)
         self._dictionary = codes, keys
 
-    def __call__(self, indices: np.ndarray) -> bytes:
-        """Return a picture's data."""
+    def __call__(self, indices: np.ndarray, keeps_full: bool = True) -> bytes:
+        """Return a picture's data. Unless it `keeps_full`, a full dictionary is cleared."""
+        most = _MAX_NUMBERED if keeps_full else _MAX_CODES
         code_size = max(int(indices.max()).bit_length(), _MIN_CODE_SIZE)
         stream = np.empty(2 * indices.size + 16, np.uint8)
         n_bytes = _compress(
-            frozen(indices).ravel(), code_size, self._dictionary, stream
+            frozen(indices).ravel(), code_size, most, self._dictionary, stream
         )
         return bytes([code_size]) + in_blocks(stream[:n_bytes].tobytes())
 
 
 def in_blocks(content: bytes) -> bytes:
     """Return bytes as GIF's counted blocks, with the empty one that ends them."""
-    parts = (
-        content[i : i + _BLOCK_BYTES] for i in range(0, len(content), _BLOCK_BYTES)
+    n_full, n_left = divmod(len(content), _BLOCK_BYTES)
+    blocks = np.full((n_full, 1 + _BLOCK_BYTES), _BLOCK_BYTES, np.uint8)
+    blocks[:, 1:] = np.frombuffer(content, np.uint8, n_full * _BLOCK_BYTES).reshape(
+        -1, _BLOCK_BYTES
     )
-    return b"".join(bytes([len(part)]) + part for part in parts) + b"\0"
+    rest = bytes([n_left]) + content[-n_left:] if n_left else b""
+    return blocks.tobytes() + rest + b"\0"
 
 
 @kernel
 def _compress(
-    symbols: np.ndarray, code_size: int, dictionary: _Dictionary, stream: np.ndarray
+    symbols: np.ndarray,
+    code_size: int,
+    most: int,
+    dictionary: _Dictionary,
+    stream: np.ndarray,
 ) -> int:
     """Write the codes, and return their length in bytes."""
     clear = 1 << code_size
@@ -54,7 +65,7 @@ def _compress(
     place, n_bits = 0, _put(stream, 0, clear, clear)
     while place < len(symbols):
         place, n_bits, n_codes = _fill(
-            symbols, place, clear, dictionary, stream, n_bits
+            symbols, place, clear, most, dictionary, stream, n_bits
         )
         # The code after `clear` ends the picture.
         n_bits = _put(stream, n_bits, clear + (place == len(symbols)), n_codes - 1)
@@ -66,6 +77,7 @@ def _fill(
     symbols: np.ndarray,
     start: int,
     clear: int,
+    most: int,
     dictionary: _Dictionary,
     stream: np.ndarray,
     first_bit: int,
@@ -74,7 +86,9 @@ def _fill(
     codes, keys = dictionary
     place, n_bits, n_codes = start, first_bit, clear + 2
     trial_place, trial_bit = place, n_bits
-    while place < len(symbols):
+    for _ in range(n_codes, most):
+        if place == len(symbols):
+            break
         code, key = np.int64(peek(symbols, place)), np.int64(0)
         place += 1
         while place < len(symbols):

@@ -18,6 +18,7 @@ from . import by_pillow
 from .changes import Change, Schedule, changes, count_stored, schedule_of
 from .format import MAX_INT32, USUAL_PARAMS, Format, Params, checked_loop, still_params
 from .png_rows import LEVELS, compressed, quick_size
+from .timing import as_played, for_players
 
 _INDEXED, _RGBA = 3, 6  # colour types
 _MAX_FIELD = 65535  # of a delay's numerator and denominator, in seconds
@@ -29,10 +30,12 @@ def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
     first = frames.outlines[0]
     chunks = _chunks(first.metadata, params.get("pnginfo"))
     params = still_params(first) | params | {"pnginfo": chunks}
-    if not (params.keys() <= USUAL_PARAMS | {"pnginfo"} and frames.has_one_size):
-        by_pillow.write_png(frames, file, params)
-        return frames
-    schedule = schedule_of(frames, _MAX_DURATION)
+    is_own = params.keys() <= USUAL_PARAMS | {"pnginfo"} and frames.has_one_size
+    asked = schedule_of(frames, _MAX_DURATION, is_own)
+    schedule = for_players(asked, "APNG", 0, _MAX_DURATION)
+    if not is_own:
+        by_pillow.write_png(frames, schedule, file, params)
+        return as_played(frames, asked, schedule)
     tabled, is_animated = in_one_table(frames), count_stored(schedule) > 1
     palette, key = tabled.palette, None
     if palette is not None and is_animated:
@@ -55,7 +58,7 @@ def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
         parts = coder.parts(coder.rows(next(iter(tabled))))
         file.writelines(packed(b"IDAT", part) for part in parts)
     file.write(after + packed(b"IEND", b""))
-    return frames
+    return as_played(frames, asked, schedule)
 
 
 class _Coder:

@@ -12,6 +12,7 @@ from ..reel import Reel
 from . import by_pillow
 from .changes import SPARSE_SHARE, Change, Schedule, changes, count_stored, schedule_of
 from .format import USUAL_PARAMS, Format, Params, checked_loop, still_params
+from .timing import as_played, for_players
 
 _MAX_DURATION, _MAX_PLAYS = 2**24 - 1, 2**16 - 1
 # In lossless WebP, both of these say how hard to try.
@@ -23,19 +24,20 @@ _EFFORTS = {
 _HAS_PROFILE, _HAS_ALPHA, _HAS_EXIF, _IS_ANIMATED = 0x20, 0x10, 0x08, 0x02
 _REPLACES = 0x02  # a frame that does not blend
 _HEADER_BYTES = 12  # "RIFF", a length and "WEBP"
+_FLAGS_PLACE = _HEADER_BYTES + 8
 
 
 def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
     coding = {"lossless": True} | _EFFORTS[effort]
     params = coding | still_params(frames.outlines[0]) | params
-    schedule = schedule_of(frames, _MAX_DURATION)
-    if not (params.keys() <= USUAL_PARAMS | coding.keys() and params["lossless"]):
-        by_pillow.write_webp(frames, file, params)
-    elif count_stored(schedule) == 1:
-        by_pillow.write_webp(Reel([next(iter(frames))]), file, params)
-    else:
+    is_own = params.keys() <= USUAL_PARAMS | coding.keys() and params["lossless"]
+    asked = schedule_of(frames, _MAX_DURATION, is_own)
+    schedule = for_players(asked, "WebP", 1, _MAX_DURATION)
+    if is_own and count_stored(schedule) > 1:
         _write_changes(frames, schedule, file, params)
-    return frames
+    else:
+        by_pillow.write_webp(frames, schedule, file, params)
+    return as_played(frames, asked, schedule)
 
 
 def _write_changes(
@@ -53,12 +55,10 @@ def _write_changes(
     if profile:
         file.write(_chunk(b"ICCP", profile))
     file.write(_chunk(b"ANIM", struct.pack("<4xH", plays)))
-    time = 0.0
     for change in changes(frames, schedule, step=2):
-        # Rounding the running time keeps the whole animation at its speed.
-        duration = min(round(time + change.duration) - round(time), _MAX_DURATION)
-        time += change.duration
+        duration = round(change.duration)
         picture, blends = _smaller_way(change, params)
+        flags |= _HAS_ALPHA * blends  # what it leaves alone is clear
         width, height = change.frame.size
         head = _fields(
             change.left // 2, change.top // 2, width - 1, height - 1, duration
@@ -72,6 +72,8 @@ def _write_changes(
     length = file.tell()
     file.seek(4)
     file.write(struct.pack("<I", length - 8))
+    file.seek(_FLAGS_PLACE)
+    file.write(bytes([flags]))
     file.seek(length)
 
 
@@ -108,4 +110,5 @@ WEBP = Format(
     max_plays=_MAX_PLAYS,
     max_duration=_MAX_DURATION,
     needs_clear_entry=True,
+    has_local_palettes=True,
 )

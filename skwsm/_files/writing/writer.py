@@ -9,7 +9,7 @@ import numpy as np
 from ..._checks.warning import warn
 from ..._pixels.options import Options
 from ..conversions import each_in_srgb, in_one_space
-from ..frames import METRES_AN_INCH, ColorTags, Frame, Metadata
+from ..frames import METRES_AN_INCH, STRETCHED_MS, ColorTags, Frame, Metadata
 from ..reel import Reel
 from .bmp import BMP
 from .format import MAX_INT32, Format, Params
@@ -180,6 +180,11 @@ def _with_held_timing(frames: list[Frame], format: Format) -> list[Frame]:
         if len(frames) > 1 and longest:
             warn(f"{format.name} cannot hold timing; the frames become pages.")
         return [_without(frame, ["duration", "plays"]) for frame in frames]
+    if len(frames) > 1:  # before equal frames are joined, or their pause would be lost
+        frames = [
+            f if f.metadata.duration else _changed(f, duration=STRETCHED_MS)
+            for f in frames
+        ]
     if (frames[0].metadata.plays or 0) > format.max_plays:
         warn(f"{format.name} holds at most {format.max_plays:,} plays; cut to that.")
         frames = [_changed(frame, plays=format.max_plays) for frame in frames]

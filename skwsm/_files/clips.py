@@ -1,0 +1,132 @@
+"""Quantizing an animation: counting its frames into scenes, and mapping each scene."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, count, groupby, islice
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from .._color.spaces import Metric
+from .._fitting.scenes import SceneFinder
+from .._mapping.animation import Screen
+from .._mapping.mapper import Mapper
+from .._pipeline import fit_mapper, survey
+from .._pixels.channels import with_channels
+from .._pixels.counting import Counts, add_counts, merged_counts
+from .._pixels.options import Options
+from .._pixels.picture import Picture
+from .._pixels.scale import has_alpha
+from .frames import MAX_ENTRIES
+
+# A frame that would fit a palette exactly gets its own if this share of its entries is new.
+_EXACT_CUT_SHARE = 1 / 8
+# An entry goes on into the next scene if its share of the pixels stays within this factor,
+# or if a still area shows it. Those may take up to this share of the palette.
+_STEADY_FACTOR, _MAX_STILL_SHARE, _MAX_KEPT_SHARE = 1.25, 1 / 2, 3 / 4
+
+
+class ClipSettings(NamedTuple):
+    """What a clip's format allows, and what is asked of it."""
+
+    by_scene: bool
+    needs_clear_entry: bool
+    for_lzw: bool
+    for_size: bool
+    keeps_exact: bool
+
+
+def map_clip(
+    pictures: Callable[[], Iterator[Picture]],
+    n_colors: int,
+    options: Options,
+    settings: ClipSettings,
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield each frame's indices and RGBA palette. The frames all have the same channels.
+
+    They are gone through twice, the counting one scene ahead of the mapping.
+    """
+    frames = _with_next(picture.pixels for picture in pictures())
+    screen, last = Screen(settings.for_size, settings.for_lzw), None
+    for n_frames, counts in _scenes(pictures(), n_colors, options, settings):
+        first, n_entries, kept = next(frames), n_colors, None
+        if settings.needs_clear_entry and _can_spare_an_entry(counts, options):
+            n_entries = min(n_colors, MAX_ENTRIES - 1)
+        if last and len(counts.rows) > n_entries:
+            kept = _kept_entries(*last, counts, screen.still_entries(first[0]))
+        mapper = fit_mapper(counts, n_entries, options, kept=kept)
+        palette, last = with_channels(mapper.palette.colors, 4), (mapper, counts)
+        scene = chain([first], islice(frames, n_frames - 1))
+        for indices in screen.map_scene(mapper, scene):
+            yield indices, palette
+
+
+def _with_next(frames: Iterator[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield each frame with the one after it; the last may stay on the screen."""
+    frame = next(frames)
+    for coming in frames:
+        yield frame, coming
+        frame = coming
+    yield frame, frame
+
+
+def _scenes(
+    pictures: Iterable[Picture], n_colors: int, options: Options, settings: ClipSettings
+) -> Iterator[tuple[int, Counts]]:
+    """Yield each scene's number of frames, and its counts."""
+    finder = SceneFinder(n_colors, Metric(options.color_space, options.accents))
+    exact: Counts | None = None  # the scene's colours, while they fit a palette
+
+    def numbered() -> Iterator[tuple[int, Counts]]:
+        nonlocal exact
+        scene = 0
+        for number, picture in enumerate(pictures):
+            counts = survey(picture, options)
+            is_cut = settings.by_scene and finder.is_cut(picture)
+            fits = settings.by_scene and len(counts.rows) <= n_colors
+            if fits and exact:
+                both = merged_counts([exact, counts])
+                n_new = len(both.rows) - len(exact.rows)
+                overflows = len(both.rows) > n_colors
+                is_cut = overflows and (
+                    is_cut
+                    or (settings.keeps_exact and n_new >= _EXACT_CUT_SHARE * n_colors)
+                )
+                exact = counts if is_cut else None if overflows else both
+            else:
+                exact = counts if fits and (is_cut or not number) else None
+            scene += is_cut
+            yield scene, counts
+
+    for _, members in groupby(numbered(), itemgetter(0)):
+        tally = count()
+        counts = add_counts(part for (_, part), _ in zip(members, tally, strict=False))
+        yield next(tally), counts
+
+
+def _kept_entries(
+    mapper: Mapper, before: Counts, counts: Counts, still: np.ndarray
+) -> np.ndarray:
+    """Return the entries from which the next scene's fit starts, and which it keeps."""
+    entries = mapper.palette.colors
+    old, new = (_shares(mapper, each) for each in (before, counts))
+    steady = np.flatnonzero((old < _STEADY_FACTOR * new) & (new < _STEADY_FACTOR * old))
+    still = still[: int(_MAX_STILL_SHARE * len(entries))]
+    kept = np.r_[still, np.setdiff1d(steady, still)]
+    return entries[kept[: int(_MAX_KEPT_SHARE * len(entries))]]
+
+
+def _shares(mapper: Mapper, counts: Counts) -> np.ndarray:
+    labels = mapper.match(counts.rows).labels
+    return (
+        np.bincount(labels, counts.weights, len(mapper.palette)) / counts.weights.sum()
+    )
+
+
+def _can_spare_an_entry(counts: Counts, options: Options) -> bool:
+    """Tell whether a full palette would be inexact anyway, and have no clear entry."""
+    return (
+        len(counts.rows) > MAX_ENTRIES
+        and len(options.fixed_colors or ()) < MAX_ENTRIES - 1
+        and not (has_alpha(counts.rows) and not counts.rows[:, -1].all())
+    )
