@@ -38,7 +38,8 @@ def save(
     Parameters
     ----------
     image_or_frames : PIL.Image.Image, ndarray or iterable of them
-        Unless all are "P" images, they are quantized to one palette of 256 colours.
+        Unless all are "P" images, they are quantized to 256 colours: for each scene
+        in GIF and WebP, and otherwise once for all.
         Only a few are held in memory, so a generator may be of any length.
     path : path-like or binary file
         A path is replaced atomically.

@@ -130,6 +130,12 @@ def converted(content, output="out.png", *flags, status=0):
     return command("quantize", "in", "-f", "-o", output, *flags, status=status)
 
 
+def write_frames(frames):
+    Path("frames").mkdir(exist_ok=True)
+    for number, frame in enumerate(frames):
+        Image.fromarray(frame).save(f"frames/{number}.png")
+
+
 def tool(name, *words):
     if not shutil.which(name):
         pytest.skip(f"{name} is absent")

@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 import tempfile
 import tracemalloc
 from pathlib import Path
@@ -10,7 +11,20 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from made_files import as_rgba, by_apngdis, by_ffmpeg, command, frames_in, shown, tool
+from made_files import (
+    RGB,
+    as_rgba,
+    by_apngdis,
+    by_ffmpeg,
+    chunk,
+    command,
+    converted,
+    frames_in,
+    png,
+    shown,
+    tool,
+    write_frames,
+)
 from numpy.testing import assert_array_equal
 from PIL import Image, ImageSequence
 from scipy.ndimage import gaussian_filter
@@ -86,6 +100,8 @@ def test_random_animations_play_as_given(suffix, seed, n_entries, n_clear, n_sof
         decoded.append(by_ffmpeg(path, SHAPE))
         with tempfile.TemporaryDirectory() as folder:
             decoded.append(by_apngdis(Path(path).read_bytes(), Path(folder, "frames")))
+    elif suffix == "webp":
+        assert b"No error detected" in tool("webpinfo", "-diag", path)
     is_still = len(decoded[0]) == 1
     repeats = (
         [len(images)] if is_still else np.divide(durations(path), STEP).astype(int)
@@ -101,12 +117,6 @@ def recording(photo, n_frames=12):
         frame[4:10, 2 * n % 60 : 2 * n % 60 + 6, :3] = 255, 255, 0
         frame[-6:-2, -6:-2, :3] = 255 * (n % 2)
         yield frame
-
-
-def write_frames(frames):
-    Path("frames").mkdir()
-    for number, frame in enumerate(frames):
-        Image.fromarray(frame).save(f"frames/{number}.png")
 
 
 @every_format
@@ -185,6 +195,62 @@ def test_a_gifs_brief_delays_are_read_as_players_show_them(delay):
     command("quantize", "in.gif", "-o", "out.png")
     save(ImageSequence.Iterator(Image.open("in.gif")), "out.gif")
     assert durations("out.png") == gif_delays("out.gif") == [100] * 3
+
+
+@every_format
+def test_a_fast_clip_keeps_its_running_time_in_a_browser(suffix):
+    with pytest.warns(UserWarning, match="merged with their neighbours"):
+        save(counting(120), f"out.{suffix}", duration=1000 / 120)
+    # The reader, like a browser, would stretch any frame that is too brief.
+    assert sum(durations(f"out.{suffix}")) == pytest.approx(1000, abs=0.5)
+
+
+@pytest.mark.parametrize("suffix", ["png", "webp"])
+def test_frames_of_no_duration_are_kept_as_a_browser_shows_them(suffix):
+    first, *rest = map(Image.fromarray, counting(24))
+    timing = {"duration": [0] * 23 + [1000], "lossless": True}
+    first.save(f"in.{suffix}", save_all=True, append_images=rest, **timing)
+    command("quantize", f"in.{suffix}", "-o", "out.gif")
+    assert gif_delays("out.gif") == [100] * 23 + [1000]
+
+
+def test_libwebp_accepts_an_opaque_animation(photo):
+    save(recording(photo), "out.webp", duration=STEP)
+    assert b"No error detected" in tool("webpinfo", "-diag", "out.webp")
+    assert b"Number of frames: 12" in tool("webpmux", "-info", "out.webp")
+
+
+def test_frames_from_video_keep_their_stored_values():
+    greys = np.arange(256).reshape(16, 16, 1).repeat(3, axis=2)
+    primaries = 31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000
+    tags = chunk(b"gAMA", struct.pack(">I", 50994))
+    tags += chunk(b"cHRM", struct.pack(">8I", *primaries))
+    converted(png(greys, RGB, before=tags), "out.gif")
+    assert_array_equal(by_ffmpeg("out.gif", (16, 16))[0][..., :3], greys)
+
+
+def most_codes_numbered(content):
+    """Count as stb_image does, in a GIF's last picture: on past a full dictionary."""
+    start = content.index(b",\0\0\0\0") + 10
+    clear, place, stream = 1 << content[start], start + 1, b""
+    while n_bytes := content[place]:
+        stream += content[place + 1 : place + 1 + n_bytes]
+        place += 1 + n_bytes
+    bit, n_codes, most = 0, clear + 1, 0
+    while True:
+        width = min(n_codes.bit_length(), 12)
+        word = int.from_bytes(stream[bit // 8 : bit // 8 + 3], "little")
+        code, bit = word >> bit % 8 & (1 << width) - 1, bit + width
+        if code == clear + 1:
+            return most
+        n_codes = clear + 1 if code == clear else n_codes + 1
+        most = max(most, n_codes)
+
+
+def test_lzw_clears_before_stb_image_gives_up():
+    noise = np.random.default_rng(0).integers(16, size=(300, 300), dtype=np.uint8) * 17
+    save(noise, "out.gif")
+    assert 4096 < most_codes_numbered(Path("out.gif").read_bytes()) < 8192
 
 
 @every_format
