@@ -12,6 +12,8 @@ _LEAST_PIXELS, _LEAST_SHARES = 16, (1 / 500, 1 / 32)
 # whereas the colours of a photo or a ramp have neighbours as common as they are.
 _PROMINENCE, _NEARBY = 2, 1 / 60
 _MAX_ALIKE = 2  # itself, and one other area
+# Areas share the larger one's entry within this part of the gap between evenly spread entries.
+_TWIN_GAP = 1 / 16
 # An area claims an entry from this part of one entry's even share of the picture; or from
 # the second, if too many would.
 _CLAIMS = 1 / 8, 1 / 2
@@ -28,10 +30,13 @@ def flat_colors(data: ColorPoints, n_colors: int) -> tuple[np.ndarray, int]:
         return common, 0
     common = common[np.argsort(-seen[common], kind="stable")]
     shares, colors = seen[common] / whole, data.colors[common].astype(np.float64)
-    reach = _NEARBY * data.space.scale.extent(data.bounds)
-    is_near = (np.abs(colors[:, None] - colors) <= reach).all(axis=2)
+    extent = data.space.scale.extent(data.bounds)
+    gaps = np.abs(colors[:, None] - colors)
+    is_near = (gaps <= _NEARBY * extent).all(axis=2)
     n_alike = (is_near & (_PROMINENCE * shares > shares[:, None])).sum(axis=1)
     is_flat = (shares >= least) & (n_alike <= _MAX_ALIKE)
+    is_twin = (gaps <= _TWIN_GAP * extent / n_colors).all(axis=2) & is_flat
+    is_flat &= ~np.tril(is_twin, -1).any(axis=1)
     shares = shares[is_flat]
     # They may claim three quarters of the entries in a wholly flat picture, else fewer.
     room = ceil(n_colors * (1 + 2 * shares.sum()) / 4)

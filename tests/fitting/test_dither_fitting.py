@@ -173,3 +173,11 @@ def test_patterns_show_no_farther_entries_than_diffusion_does(method, n_colors):
         return np.percentile(np.linalg.norm(misses, axis=2), 99.9)
 
     assert worst(method) < 1.2 * worst(FLOYD)
+
+
+@pytest.mark.parametrize(("n_colors", "n_whites"), [(8, 1), (64, 2)])
+def test_a_small_palette_spends_one_entry_on_two_whites(photo, n_colors, n_whites):
+    image = photo // 2
+    image[:24], image[24:44] = 255, 254
+    palette = quantize_indexed(image, n_colors, dither="floyd-steinberg")[1]
+    assert (palette.min(axis=1) >= 254).sum() == n_whites
