@@ -2,6 +2,7 @@
 
 from collections.abc import Set
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,10 @@ from .._pixels.scale import ScaledPalette, has_alpha
 _FLAGS = {"color_space": "oklab", "dither": "floyd-steinberg", "dither_strength": 0.6}
 # A drawing's flat colours and edges hide no grain, and are kept closest in stored values.
 _DRAWING_FLAGS = {"color_space": "srgb", "dither_strength": 0.35}
-# In a drawing, most pixels repeat the one before, and the rest share few colours.
-_MAX_DRAWN_COLORS, _MIN_CHANGES_A_COLOR = 1 << 14, 8
+# In a drawing, most pixels repeat the one before, and the rest share few colours, beyond
+# those that even a little smoothed text brings.
+_MAX_DRAWN_COLORS, _MIN_CHANGES_A_COLOR, _EDGE_COLORS = 1 << 14, 8, 1 << 10
+_JUDGED_FRAMES = 4  # at least, as a film may begin with a title or in the dark
 
 
 def with_defaults(flags: dict[str, Any], given: Set[str]) -> dict[str, Any]:
@@ -29,7 +32,8 @@ def with_defaults(flags: dict[str, Any], given: Set[str]) -> dict[str, Any]:
 
 def suited(options: Options, frames: Reel, given: Set[str]) -> tuple[Options, Savings]:
     """Return the options and savings for these frames; the flags that were `given` stand."""
-    is_drawn = _is_drawn(next(iter(frames)).pixels)
+    judged = islice(frames, 0, None, max(len(frames) // _JUDGED_FRAMES, 1))
+    is_drawn = all(_is_drawn(frame.pixels) for frame in judged)
     if is_drawn and options.dither and not isinstance(options.palette, ScaledPalette):
         # In a drawn clip a dither would only crawl, and cost bytes.
         is_plain = len(frames) > 1 and not given & {"dither", "palette"}
@@ -50,4 +54,5 @@ def _is_drawn(pixels: np.ndarray) -> bool:
     if has_alpha(pixels):
         ranks = ranks[pixels[..., -1].ravel() > 0]
     n_changes = int(np.count_nonzero(ranks[1:] != ranks[:-1]))
-    return _MIN_CHANGES_A_COLOR * len(histogram.rows) <= n_changes <= len(ranks) / 2
+    n_colors = len(histogram.rows) - _EDGE_COLORS
+    return _MIN_CHANGES_A_COLOR * n_colors <= n_changes <= len(ranks) / 2

@@ -152,6 +152,22 @@ def test_noise_costs_little_under_web(output):
     assert seen_error([still] * 20, results).max() < 4
 
 
+@pytest.mark.parametrize("has_title", [False, True])
+def test_a_film_that_opens_on_a_card_is_still_a_film(has_title):
+    card = np.zeros((SIDE, SIDE, 3), np.uint8)
+    card[40:56, 8:88:4] = 255 * has_title
+    played([card, *filmed([SCENES[1][:SIDE, :SIDE]] * 19)], "--web")
+    command("quantize", "frames/1.png", "--web", "-o", "one.gif")
+    assert size() < 2.5 * size("one.gif")
+
+
+def test_a_recording_of_a_little_smoothed_text_is_not_dithered():
+    frames = np.full((3, SIDE, SIDE, 3), 30, np.uint8)
+    frames[:, 8:16, :80] = np.random.default_rng(0).integers(256, size=(8, 80, 3))
+    frames[1:, 40, 40], frames[2, 60:] = 255, 31
+    assert_array_equal(played(frames, "--web"), played(frames))
+
+
 def test_without_web_every_change_of_index_is_stored():
     frames = filmed([SCENES[1][:SIDE, :SIDE]] * 6)
     results = played(frames, "-k32")
