@@ -10,6 +10,7 @@ import numpy as np
 from .._arrays import extract_palette, quantize, quantize_indexed
 from .._color.error import shown_error
 from .._pixels.options import Options
+from .._mapping.temporal_filter import held_still
 from .._pipeline import quantize_picture
 from .._pixels.intake import take_in
 from .._pixels.scale import full_scale
@@ -70,11 +71,12 @@ def _clips() -> None:
     for n_channels in 1, 2, 3, 4:
         noise = _noise(np.uint8, _SIDE, _SIDE, n_channels)
         noise[0], noise[1] = 0, 255
-        frames = [take_in(pixels) for pixels in (noise // 4, noise, noise ^ 1)]
+        clip = held_still([noise // 4, noise, noise ^ 32])
+        frames = [take_in(pixels) for pixels in clip]
         for dither, for_size, for_lzw in product(
             (None, "floyd-steinberg"), (False, True), (False, True)
         ):
-            settings = ClipSettings(True, True, for_lzw, for_size, True)
+            settings = ClipSettings(True, True, False, for_lzw, for_size, True)
             list(map_clip(frames.__iter__, 32, Options(dither=dither), settings))
 
 

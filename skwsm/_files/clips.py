@@ -30,7 +30,8 @@ class ClipSettings(NamedTuple):
     """What a clip's format allows, and what is asked of it."""
 
     by_scene: bool
-    needs_clear_entry: bool
+    needs_clear_entry: bool  # to leave pixels out, so a fit that is inexact spares one
+    needs_key: bool  # in every scene, or players would lose the transparency of others
     for_lzw: bool
     for_size: bool
     keeps_exact: bool
@@ -50,7 +51,9 @@ def map_clip(
     screen, last = Screen(settings.for_size, settings.for_lzw), None
     for n_frames, counts in _scenes(pictures(), n_colors, options, settings):
         first, n_entries, kept = next(frames), n_colors, None
-        if settings.needs_clear_entry and _can_spare_an_entry(counts, options):
+        is_inexact = len(counts.rows) > MAX_ENTRIES
+        wants_entry = settings.needs_key or (settings.needs_clear_entry and is_inexact)
+        if wants_entry and _lacks_clear_entry(counts, options):
             n_entries = min(n_colors, MAX_ENTRIES - 1)
         if last and len(counts.rows) > n_entries:
             kept = _kept_entries(*last, counts, screen.still_entries(first[0]))
@@ -123,10 +126,7 @@ def _shares(mapper: Mapper, counts: Counts) -> np.ndarray:
     )
 
 
-def _can_spare_an_entry(counts: Counts, options: Options) -> bool:
-    """Tell whether a full palette would be inexact anyway, and have no clear entry."""
-    return (
-        len(counts.rows) > MAX_ENTRIES
-        and len(options.fixed_colors or ()) < MAX_ENTRIES - 1
-        and not (has_alpha(counts.rows) and not counts.rows[:, -1].all())
-    )
+def _lacks_clear_entry(counts: Counts, options: Options) -> bool:
+    """Tell whether a full palette would have no clear entry, and could make room for one."""
+    has_clear = has_alpha(counts.rows) and not counts.rows[:, -1].all()
+    return not has_clear and len(options.fixed_colors or ()) < MAX_ENTRIES - 1

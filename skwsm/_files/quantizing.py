@@ -114,6 +114,7 @@ def quantized_for(
         settings = ClipSettings(
             by_scene,
             format.needs_clear_entry,
+            format.has_hard_alpha and frames.is_see_through,
             format.uses_lzw,
             savings.changes,
             not savings.entries,

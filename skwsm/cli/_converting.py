@@ -14,7 +14,7 @@ from .._files.reel import Reel, scratch_file
 from .._files.writing.format import Format
 from .._files.writing.writer import check_holds, encode
 from .._pixels.options import Options
-from ._inputs import Source, read_each
+from ._inputs import Source, is_stream, read_each
 from ._scoring import frames_psnr, same_timing
 from ._terminal import note, tracked
 
@@ -108,4 +108,7 @@ def read_sequence(
                 timed = replace(frame.metadata, duration=1000 / fps, plays=0)
                 yield replace(frame, metadata=timed)
 
-    return Source(Reel(tracked(frames(), "Reading")), n_bytes)
+    reel = Reel(tracked(frames(), "Reading"))
+    if len(reel) == 1 and is_stream(paths[0]):
+        note("found one frame only; in a pipe, send frames as PPM, PNG, JPEG or BMP.")
+    return Source(reel, n_bytes)

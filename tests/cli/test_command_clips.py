@@ -59,6 +59,11 @@ def test_without_a_rate_the_other_frames_are_not_dropped_in_silence(photo):
     assert "--fps" in piped(b"".join(files_of(photo, "PPM")), "-o", "out.gif")
 
 
+def test_a_pipe_that_cannot_be_split_gets_a_note(photo):
+    content = b"".join(files_of(photo, "TIFF"))
+    assert "one frame only" in piped(content, "--fps=10", "-o", "out.gif")
+
+
 def test_a_pipe_is_held_to_the_limits(photo):
     content, words = b"".join(files_of(photo, "PPM")), ["--fps=10", "-o", "out.gif"]
     assert "--max-frames" in piped(content, *words, "--max-frames=4", status=1)

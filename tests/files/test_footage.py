@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from made_files import by_ffmpeg, command, shown, tool, write_frames
 from numpy.testing import assert_array_equal
-from PIL import Image
+from PIL import Image, ImageSequence
 from scipy.ndimage import uniform_filter
 from skimage import data
 
@@ -100,6 +100,21 @@ def test_one_palette_where_it_is_asked_for_or_needed(flags, output):
     command("palette", "a.png", "-k32", "-o", "inks.hex")
     count = [] if "--palette=inks.hex" in flags else ["-k32"]
     assert n_colors_in(played(pans(), *count, *flags, output=output)) <= 32
+
+
+@pytest.mark.parametrize("flags", [[], ["--web"]])
+@pytest.mark.parametrize("is_exact", [False, True])
+@pytest.mark.parametrize("clear_scene", [0, 1, 2])
+def test_transparency_of_one_scene_outlives_full_palettes(flags, is_exact, clear_scene):
+    frames = [quantize(f, 256) if is_exact else f for f in pans(1)]
+    frames = np.insert(np.array(frames), 3, 255, axis=3)
+    frames[clear_scene, :, :40] = 0
+    played(frames, *flags)
+    by_pillow = [
+        f.convert("RGBA") for f in ImageSequence.Iterator(Image.open("out.gif"))
+    ]
+    for decoded in by_ffmpeg("out.gif", (SIDE, SIDE)), by_pillow, shown("out.gif"):
+        assert_array_equal(np.array(decoded)[..., 3], frames[..., 3])
 
 
 def test_fixed_colours_are_in_every_scene():
