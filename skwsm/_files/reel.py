@@ -56,7 +56,8 @@ class Reel:
     @lazy_property
     def is_see_through(self) -> bool:
         """Whether any pixel is less than opaque."""
-        return any(frame.is_see_through for frame in self)
+        has_alpha = any(outline.n_channels % 2 == 0 for outline in self.outlines)
+        return has_alpha and any(frame.is_see_through for frame in self)
 
     @property
     def has_one_size(self) -> bool:
