@@ -96,8 +96,13 @@ def dominant_colors(
 
 def mapper_to(palette: ScaledPalette, options: Options) -> Mapper:
     """Return a mapper to a palette that is settled."""
-    metric = Metric(options.color_space, options.accents)
-    return Mapper(palette, metric, _dither(options), count_threads(options.n_jobs))
+    n_threads = count_threads(options.n_jobs)
+    return Mapper(palette, metric_of(options), _dither(options), n_threads)
+
+
+def metric_of(options: Options) -> Metric:
+    """Return how these options measure distances."""
+    return Metric(options.color_space, options.accents)
 
 
 def remap(
@@ -163,7 +168,7 @@ def _palette(
         entries = with_clear_entry(entries, colors, max(n_colors, _ROOM), scale)
         return ScaledPalette(entries, scale, is_fitted), None
     settings = FitSettings(
-        Metric(options.color_space, options.accents),
+        metric_of(options),
         count_threads(options.n_jobs),
         options.effort,
         options.max_num_iter,

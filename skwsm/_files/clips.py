@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._color.spaces import Metric
 from .._fitting.scenes import SceneFinder
 from .._mapping.animation import Screen
 from .._mapping.mapper import Mapper
-from .._pipeline import fit_mapper, survey
+from .._pipeline import fit_mapper, metric_of, survey
 from .._pixels.channels import with_channels
 from .._pixels.counting import Counts, add_counts, merged_counts
 from .._pixels.options import Options
@@ -77,7 +76,7 @@ def _scenes(
     pictures: Iterable[Picture], n_colors: int, options: Options, settings: ClipSettings
 ) -> Iterator[tuple[int, Counts]]:
     """Yield each scene's number of frames, and its counts."""
-    finder = SceneFinder(n_colors, Metric(options.color_space, options.accents))
+    finder = SceneFinder(n_colors, metric_of(options))
     exact: Counts | None = None  # the scene's colours, while they fit a palette
 
     def numbered() -> Iterator[tuple[int, Counts]]:

@@ -107,22 +107,19 @@ def quantized_for(
         results = Reel(
             _fitted(f, colors, options, for_size=savings.entries) for f in frames
         )
+    elif "duration" not in format.holds:
+        results = Reel(_as_pages(frames, colors, options))
     else:
-        by_scene = (
-            format.has_local_palettes and not one_palette and options.palette is None
-        )
+        is_shared = one_palette or options.palette is not None
         settings = ClipSettings(
-            by_scene,
-            format.needs_clear_entry,
-            format.has_hard_alpha and frames.is_see_through,
-            format.uses_lzw,
-            savings.changes,
-            not savings.entries,
+            by_scene=format.has_local_palettes and not is_shared,
+            needs_clear_entry=format.needs_clear_entry,
+            needs_key=format.has_hard_alpha and frames.is_see_through,
+            for_lzw=format.uses_lzw,
+            for_size=savings.changes,
+            keeps_exact=not savings.entries,
         )
-        if "duration" in format.holds:
-            results = Reel(watch(_as_clip(frames, colors, options, settings)))
-        else:
-            results = Reel(_as_pages(frames, colors, options))
+        results = Reel(watch(_as_clip(frames, colors, options, settings)))
     if options.palette is not None or results.palette is None:
         return results
     n_fixed, used = len(options.fixed_colors or ()), used_entries(results)
