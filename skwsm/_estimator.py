@@ -65,7 +65,7 @@ def _inherited(method: _Method) -> _Method:
 
 
 class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
-    """AllEntries but `transform`, which is where the two estimators differ."""
+    """Everything but `transform`, which is where the two estimators differ."""
 
     # For older pickles, which lack these.
     n_jobs: int | None = None

@@ -12,14 +12,8 @@ from PIL import Image, ImageDraw, ImageSequence
 from viewing import score
 
 SIZE, FPS = (480, 270), 20
-QUALITIES = (
-    80,
-    70,
-    60,
-    50,
-    40,
-    30,
-)  # of gifski's, tried until its file is as small as ours
+# Of gifski's, tried until its file is as small as ours.
+QUALITIES = 80, 70, 60, 50, 40, 30
 
 
 def window(photo, left, top):

@@ -36,10 +36,8 @@ class LazyPicture:
                 "The range of a 64-bit Dask array is unknown; use astype('uint8'), "
                 "or another dtype that holds its values."
             )
-        if not source.size:
-            take_in(
-                np.empty(source.shape, source.dtype), source.ndim - 1
-            )  # which refuses it
+        if not source.size:  # the intake refuses it
+            take_in(np.empty(source.shape, source.dtype), source.ndim - 1)
         self.source = source.rechunk({-1: -1})
         names = [n for n in ("weights", "mask") if getattr(options, n) is not None]
         self._columns = [self.source]

@@ -41,9 +41,8 @@ WHOLE = 1 << 12  # what its shares add up to
 _LEAST_GAIN = 0.01  # of a step, as a share of the grain that it brings in
 _ENTRIES_AT_ONCE = 256
 _SLOT_NUMBERS = frozen(np.arange(SLOTS, dtype=np.float32))
-_PAST_STEP = (
-    2 * QUAD + SLOTS
-)  # its move of the mean, that over its square, and of shares
+# A past step holds its move of the mean, that over its square, and its move of the shares.
+_PAST_STEP = 2 * QUAD + SLOTS
 
 
 class Lists(NamedTuple):

@@ -117,9 +117,8 @@ def _in_cells(
     """Return the least and greatest colours of some cells, their lists, and each colour's."""
     if colors.dtype != np.uint8 or colors.shape[1] < 3:
         return colors, colors, lists, np.arange(len(colors), dtype=np.int32)
-    steps = aim.cell_gaps[
-        : 1 if near.space.is_linear else 2
-    ]  # light is steep near white
+    # Light is steep near white.
+    steps = aim.cell_gaps[: 1 if near.space.is_linear else 2]
     low_bits = np.resize((1 << np.digitize(near.gaps, steps)) - 1, len(near.ids))
     lows, highs = np.empty((2, *colors.shape), np.uint8)
     own_lists, cells = np.empty((2, len(colors)), np.int32)

@@ -52,9 +52,8 @@ def _in_dtype(
         low, high = (np.iinfo(dtype).min if dtype.kind == "i" else 0), full_scale(dtype)
         values, cure = np.rint(rows), f"use whole numbers up to {high}, or hex"
         wrong = (values < low) | (values > high)
-        if (
-            not is_hex and values.max() <= 1
-        ):  # fractions of white, which rounding would ruin
+        # Fractions of white, which rounding would ruin.
+        if not is_hex and values.max() <= 1:
             wrong |= values != rows
     if wrong.any():
         raise ValueError(

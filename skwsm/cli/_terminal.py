@@ -15,9 +15,8 @@ _current = threading.local()
 _Item = TypeVar("_Item")
 _QUIET_FRAMES = 30  # so short a clip is done before a count could be read
 _ERASE_LINE = "\r\x1b[K"
-_is_counting = (
-    threading.Event()
-)  # whether the terminal's last line is a count of frames
+# Whether the terminal's last line is a count of frames.
+_is_counting = threading.Event()
 
 
 def plain(text: object) -> str:

@@ -26,9 +26,8 @@ _HAS_TABLE, _EIGHT_BIT_COLOR = 0x80, 0x70
 def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
     frames = with_hard_alpha(frames)
     is_own = params.keys() <= USUAL_PARAMS and frames.has_one_size
-    asked = schedule_of(
-        frames, _MAX_DURATION, is_own
-    )  # Pillow finds repeats for itself
+    # Pillow finds repeats for itself.
+    asked = schedule_of(frames, _MAX_DURATION, is_own)
     schedule = for_players(asked, "GIF", GIF_TICK_MS, _MAX_DURATION)
     metadata = frames.outlines[0].metadata
     defaults: Params = {"comment": metadata.comment, "loop": None}

@@ -11,9 +11,8 @@ _MIN_CODE_SIZE = 2
 _BLOCK_BYTES = 255
 # A full dictionary is kept while each run of this many codes beats its average so far.
 _TRIAL_CODES = 128
-_MAX_NUMBERED = (
-    8190  # stb_image counts codes on past a full dictionary, and gives up at 8,192
-)
+# stb_image counts codes on past a full dictionary, and gives up at 8,192.
+_MAX_NUMBERED = 8190
 
 # A string's key is the code of all but its last symbol, times 256, plus that symbol. These
 # are codes by key, and keys by code; a code counts only if both agree, so none is erased.
