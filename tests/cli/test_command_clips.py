@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from command import INSTALLED, run
+from command import INSTALLED, rgb, run
 from numpy.testing import assert_array_equal
 from PIL import Image, ImageSequence
 
@@ -118,3 +118,11 @@ def test_a_long_clip_counts_its_frames_on_a_terminal_only(photo):
 
 def _has_text(descriptor):
     return select.select([descriptor], [], [], 0.1)[0]
+
+
+def test_a_still_is_not_refused_for_the_sake_of_clips():
+    Path("in.ppm").write_bytes(b"P6\n#wide gamut\n1 1 255\n\1\2\3")
+    run("quantize", "in.ppm", "-o", "ppm.png")
+    Image.new("RGB", (2, 2), (1, 2, 3)).save("in.tif")
+    run("quantize", "in.tif", "--max-bytes=10", "-o", "tif.png")
+    assert (rgb("ppm.png") == rgb("tif.png")).all()

@@ -21,9 +21,10 @@ from .limits import Limits
 _SIGNATURE_BYTES = 16
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 # MP4 and QuickTime, but not the stills that share their container; Matroska and WebM; AVI;
-# and Flash, Ogg, Windows Media, MPEG, raw H.264 and raw frames.
+# and Flash, Ogg, Windows Media, MPEG, raw H.264 and raw frames. A PPM's comment may spell anything.
 _VIDEO_START = re.compile(
-    rb"....(?:ftyp(?!hei|hev|avi|mif|msf|crx|jp[2x])|moov|mdat|wide)|\x1aE\xdf\xa3|RIFF....AVI "
+    rb"(?!P)....(?:ftyp(?!hei|hev|avi|mif|msf|crx|jp[2x])|moov|mdat|wide)"
+    rb"|\x1aE\xdf\xa3|RIFF....AVI "
     rb"|FLV\x01|OggS|0&\xb2u|\0\0\x01\xba|G@[\0\x11]|\0\0\0\x01[g\x09]|YUV4MPEG2",
     re.DOTALL,
 )

@@ -26,9 +26,9 @@ class _Buffer:
 
     def reaches(self, n_bytes: float) -> bool:
         while len(self.data) < n_bytes:
-            self._limits.check("bytes", len(self.data))
             if not (part := self._stream.read(_READ_BYTES)):
                 return False
+            self._limits.check("bytes", len(self.data))
             self.data += part
         return True
 
