@@ -29,6 +29,8 @@ CASES = {
     "fast": (pictures.opaque, {"effort": "fast"}),
     "Oklab": (pictures.opaque, {"color_space": "oklab"}),
     "given palette": (pictures.opaque, {"palette": PALETTE}),
+    "balanced, K=128": (pictures.opaque, {"colors": 128}),
+    "256 x 171": (pictures.preview, {}),
     "64 x 64, K=16": (pictures.thumbnail, {"colors": 16}),
     **{
         f"{dither}, {space}, K={k}": (

@@ -22,7 +22,7 @@ from skwsm._color.spaces import Metric
 from skwsm._histogram.histogram import Histogram
 from skwsm._kmeans.sort_means import iterate
 from skwsm._pixels.scale import EIGHT_BIT
-from skwsm._seeding.taper import taper
+from skwsm._seeding.taper import THOROUGH, taper
 
 REPEATS = 3
 FLOOR = "floor: read each pixel, write each index"
@@ -66,7 +66,7 @@ def stages(image, n_threads):
         lambda: laid_out(found, n_threads),
     )
     seeds = stage(
-        "seeding", lambda: taper(data.points, 256, n_threads, np.empty((0, 3)))
+        "seeding", lambda: taper(data.points, 256, np.empty((0, 3)), THOROUGH)
     )
     centers = stage(
         "one exact iteration", lambda: iterate(data.points, seeds, 1, 0, n_threads)[0]

@@ -17,6 +17,11 @@ def thumbnail(photo):
     return [opaque(photo)[0].resize((64, 64))]
 
 
+def preview(photo):
+    size = (256, 171) if photo.width > photo.height else (171, 256)
+    return [opaque(photo)[0].resize(size)]
+
+
 def rounded_box(size, margin, radius):
     mask = Image.new("L", (FINE * size[0], FINE * size[1]))
     box = [FINE * x for x in (margin, margin, size[0] - margin, size[1] - margin)]

@@ -12,7 +12,7 @@ from .._seeding.coarsen import coarsen
 from .._seeding.divisive import DEFAULT_PLAN, Plan, Stage, divisive
 from .._seeding.relaxation import relax
 from .._seeding.swaps import swap_search
-from .._seeding.taper import taper
+from .._seeding.taper import ROUGH, THOROUGH, Taper, suits_taper, taper
 from .greys import best_greys
 from .settings import FitCenters, FitSettings
 from .soft_alpha import Layers, care_for
@@ -20,21 +20,19 @@ from .soft_alpha import Layers, care_for
 
 class _Effort(NamedTuple):
     plan: Plan
+    taper: Taper  # in its place, for many colours
     max_iter: int  # exact iterations on all distinct colours
     tol: float
 
 
 _EFFORTS = {
-    "fast": _Effort(Plan(0.25, 1, (Stage(6, 0),), 0, 0), 0, 1e-3),
-    "balanced": _Effort(DEFAULT_PLAN, 1, 1e-4),
-    "best": _Effort(DEFAULT_PLAN, 100, 1e-5),
+    "fast": _Effort(Plan(0.25, 1, (Stage(6, 0),), 0, 0), ROUGH, 0, 1e-3),
+    "balanced": _Effort(DEFAULT_PLAN, THOROUGH, 1, 1e-4),
+    "best": _Effort(DEFAULT_PLAN, THOROUGH, 100, 1e-5),
 }
 # The fit for a dither of this strength moves every entry, so a rougher start will do.
 _STRONG_DITHER = 0.5
-_BEFORE_DITHER = _Effort(Plan(0.25, 1, (Stage(8, 1),), 3, 0), 0, 1e-4)
-# From these sizes, "balanced" starts by `taper`, which then does as well in half the time.
-_MIN_TAPERED_COLORS = 240
-_MIN_TAPERED_POINTS = 1 << 13
+_BEFORE_DITHER = _Effort(Plan(0.25, 1, (Stage(8, 1),), 3, 0), ROUGH, 0, 1e-4)
 # The swap search of "best": rounds, and the histogram they run on.
 _SWAP_ROUNDS = 120
 _SWAP_CELLS_PER_COLOR = 80
@@ -106,7 +104,7 @@ def _soft_palettes(
     data: PointsByOpacity, n_colors: int, fixed: np.ndarray, settings: FitSettings
 ) -> list[np.ndarray]:
     """Return the palettes to choose among, for colours of which some are partly clear."""
-    care = care_for(data, n_colors >= _MIN_TAPERED_COLORS and settings.effort != "best")
+    care = care_for(data, n_colors, settings.effort)
     layers, cells = Layers(data), Layers(data, care.cells_per_color * n_colors)
     anchors, n_fixed = data.space.coordinates(fixed), len(fixed)
     if settings.fit_centers is not None:
@@ -166,17 +164,12 @@ def _starts(
     plan = effort.plan._replace(
         max_full_steps=effort.plan.max_full_steps + n_more_steps
     )
-    tapers = (
-        effort.plan is DEFAULT_PLAN
-        and points.n_features > 1
-        and n_colors >= _MIN_TAPERED_COLORS
-        and len(points) >= _MIN_TAPERED_POINTS
-    )
+    tapers = suits_taper(points, n_colors)
     if settings.effort == "best" or not tapers:
         fixed = anchors if n_fixed else None
         seeds = quick = divisive(points, n_colors, n_threads, plan=plan, fixed=fixed)
     if tapers:
-        quick = taper(points, n_colors, n_threads, anchors)
+        quick = taper(points, n_colors, anchors, effort.taper)
         quick = relax(points, quick, n_more_steps, n_threads, n_fixed, land=False)
     if settings.effort != "best":
         return [(quick, effort)]

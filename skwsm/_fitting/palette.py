@@ -51,31 +51,34 @@ def fitted_palette(
         distinct = Distinct(colors, weights, scale, of.keys, of.eight_bit)
         return color_points(distinct, settings.metric, settings.n_threads)
 
-    match, is_counted = None, weights > 0
-    visible = (
-        is_counted & (colors[:, -1] > 0) if scale.has_alpha(colors) else is_counted
-    )
-    is_whole = histogram.rgba or (colors is histogram.rows and visible.all())
-    if is_whole and is_counted.all() and visible.any():
+    match, left_out, seen = None, colors[:0], colors
+    if histogram.is_weighted and not weights.all():
+        left_out, seen = colors[weights == 0], colors[weights > 0]
+    # Only 8-bit RGBA has its clear pixels as one colour, and apart from the others.
+    is_whole = not len(left_out) and (histogram.rgba or colors is histogram.rows)
+    if is_whole and scale.has_alpha(colors):
+        is_whole = bool((np.any if histogram.rgba else np.all)(colors[:, -1]))
+    if is_whole:
         data = points_of(colors, weights, histogram)
         palette, labels, _ = _fit(data, n_colors, palette, settings, 0.0)
         match = Match(data, labels)
-    elif visible.any():
+    elif (visible := _are_visible(colors, weights, scale)).any():
         # Colours that are left out must have no effect, not even on the order of the others.
-        seen = colors.compress(visible, 0), weights[visible]
-        own = histogram_of(*seen, scale, settings.n_threads)
+        shown = colors.compress(visible, 0), weights[visible]
+        own = histogram_of(*shown, scale, settings.n_threads)
         data = points_of(own.rows, own.weights, own)
         clear_weight = float(weights[~visible].sum())
         palette = _fit(data, n_colors, palette, settings, clear_weight).palette
-    left_out = colors[:0] if is_counted.all() else colors[~is_counted]
-    if _is_soft(left_out, scale) and not _is_soft(
-        np.vstack([colors[is_counted], palette]), scale
-    ):
+    if _is_soft(left_out, scale) and not _is_soft(np.vstack([seen, palette]), scale):
         _warn_of_hard_alpha("weights and mask leave them out of the fit")
     is_fine = bits is None or np.min(bits) >= _FINE_CHANNEL_BITS
     is_fitted = bool(is_fine) and 2 * len(fixed) < len(palette)
     entries = with_channels(palette, fixed.shape[1], scale)
     return ScaledPalette(entries, scale, is_fitted), match
+
+
+def _are_visible(colors: np.ndarray, weights: np.ndarray, scale: Scale) -> np.ndarray:
+    return (weights > 0) & (colors[:, -1] > 0 if scale.has_alpha(colors) else True)
 
 
 def _is_soft(colors: np.ndarray, scale: Scale) -> bool:

@@ -31,7 +31,7 @@ class Care(NamedTuple):
 _THOROUGH = Care(48, 1 << 15, (0.0, 0.3, 0.7), 6)
 # With many colours to many entries, no one choice matters, and the time would show.
 _BRISK = Care(24, 0, (0.3,), 4)
-_MIN_BRISK_COLORS = 1 << 16
+_MIN_BRISK_COLORS, _MIN_BRISK_ENTRIES = 1 << 16, 240
 _TRIAL_STEPS = 3
 _MAX_CHEAP_STEPS = 6
 _STEP_BUDGET = 1 << 18  # steps on all the colours, times their number
@@ -39,10 +39,10 @@ _SPARSE_COLORS = 16  # to an entry
 _MIN_CELLS = 4096
 
 
-def care_for(data: PointsByOpacity, many_entries: bool) -> Care:
+def care_for(data: PointsByOpacity, n_entries: int, effort: str) -> Care:
     """Return the care that these colours repay."""
-    is_large = many_entries and len(data.colors) >= _MIN_BRISK_COLORS
-    return _BRISK if is_large else _THOROUGH
+    is_large = n_entries >= _MIN_BRISK_ENTRIES and len(data.colors) >= _MIN_BRISK_COLORS
+    return _BRISK if is_large and effort != "best" else _THOROUGH
 
 
 class Layers:

@@ -23,8 +23,6 @@ _PIXELS_PER_THREAD = 1 << 19
 _MAX_MARKING_THREADS = 4
 # Marks are listed in batches, and the excess overwritten, to save mispredicted branches.
 _MARKS_PER_BATCH = 8
-# Neighbours often mark the same word and so wait for each other; far-apart runs take turns.
-_STREAMS = 4
 # Up to this many pixels, leaving room for a key each is cheaper than counting the marks.
 _MAX_UNCOUNTED = 1 << 20
 
@@ -60,11 +58,11 @@ class Bitmap:
         self._bitmap = bitmaps.pop()
         for other in bitmaps:
             self._bitmap |= other
-        self._marks_before = np.empty(len(self._bitmap), np.int32)
+        self._marks_so_far = np.empty(len(self._bitmap), np.int32)
         room = n_pixels if n_pixels <= _MAX_UNCOUNTED else _count_marks(self._bitmap)
         keys = np.empty(room + _MARKS_PER_BATCH, np.uint32)
         words = np.empty(len(self._bitmap), np.int32)
-        self.keys = keys[: _list_marks(self._bitmap, words, self._marks_before, keys)]
+        self.keys = keys[: _list_marks(self._bitmap, words, self._marks_so_far, keys)]
 
     def encode(
         self, start: int, stop: int, out: np.ndarray | None = None
@@ -76,17 +74,21 @@ class Bitmap:
 
     def rank(self, keys: np.ndarray) -> np.ndarray:
         """Turn pixels' keys into their ranks, in place."""
-        _rank(keys, self._bitmap, self._marks_before)
+        _rank(keys, self._bitmap, self._marks_so_far)
         return keys
 
 
 @kernel
 def _mark(keys: np.ndarray, bitmap: np.ndarray) -> None:
-    length = (len(keys) + _STREAMS - 1) // _STREAMS
+    # Neighbours often mark the same word and so wait for each other; far-apart runs take turns.
+    length, last = (len(keys) + 3) // 4, len(keys) - 1
     for step in range(length):
-        for stream in range(_STREAMS):
-            # Marking the last pixel again does no harm.
-            key = peek(keys, min(stream * length + step, len(keys) - 1))
+        for key in (  # marking the last pixel again does no harm
+            peek(keys, step),
+            peek(keys, min(length + step, last)),
+            peek(keys, min(2 * length + step, last)),
+            peek(keys, min(3 * length + step, last)),
+        ):
             poke(bitmap, key >> 6, peek(bitmap, key >> 6) | 1 << (key & 63))
 
 
@@ -100,9 +102,9 @@ def _count_marks(bitmap: np.ndarray) -> int:
 
 @kernel
 def _list_marks(
-    bitmap: np.ndarray, words: np.ndarray, marks_before: np.ndarray, keys: np.ndarray
+    bitmap: np.ndarray, words: np.ndarray, marks_so_far: np.ndarray, keys: np.ndarray
 ) -> int:
-    """List and count the marked keys; fill in `marks_before` where a word has marks."""
+    """List and count the marked keys; where a word has marks, note the count to its end."""
     # Most words are empty; the others are picked out without a branch.
     n_words = 0
     for word in range(len(bitmap)):
@@ -111,9 +113,9 @@ def _list_marks(
     rank = 0
     for number in range(n_words):
         word = peek(words, number)
-        poke(marks_before, word, rank)
         marks = peek(bitmap, word)
         place, rank = rank, rank + count_ones(marks)
+        poke(marks_so_far, word, rank)
         while True:
             for _ in range(_MARKS_PER_BATCH):
                 poke(keys, place, word << 6 | trailing_zeros(marks))
@@ -125,8 +127,8 @@ def _list_marks(
 
 
 @kernel
-def _rank(keys: np.ndarray, bitmap: np.ndarray, marks_before: np.ndarray) -> None:
+def _rank(keys: np.ndarray, bitmap: np.ndarray, marks_so_far: np.ndarray) -> None:
     for pixel in range(len(keys)):
-        key = peek(keys, pixel)
-        earlier = peek(bitmap, key >> 6) & ((1 << (key & 63)) - 1)
-        poke(keys, pixel, peek(marks_before, key >> 6) + count_ones(earlier))
+        key = np.int64(peek(keys, pixel))
+        onward = np.int64(np.uint64(peek(bitmap, key >> 6)) >> np.uint64(key & 63))
+        poke(keys, pixel, peek(marks_so_far, key >> 6) - count_ones(onward))

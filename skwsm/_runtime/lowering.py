@@ -93,6 +93,13 @@ def _define_operator(
         return emit(builder, *_operands(context, builder, signature, args))
 
 
+def _is_less(builder: Any, left: Any, right: Any) -> Any:
+    is_integer = isinstance(left.type.element, ir.IntType)
+    return (builder.icmp_unsigned if is_integer else builder.fcmp_ordered)(
+        "<", left, right
+    )
+
+
 def _smaller(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", left, right), left, right)
 
@@ -105,7 +112,7 @@ _define_operator(operator.add, ir.IRBuilder.fadd)
 _define_operator(operator.sub, ir.IRBuilder.fsub)
 _define_operator(operator.mul, ir.IRBuilder.fmul)
 _define_operator(operator.truediv, ir.IRBuilder.fdiv)
-_define_operator(operator.lt, lambda b, x, y: b.fcmp_ordered("<", x, y), compares=True)
+_define_operator(operator.lt, _is_less, compares=True)
 _define_operator(operator.le, lambda b, x, y: b.fcmp_ordered("<=", x, y), compares=True)
 _define_operator(operator.gt, lambda b, x, y: b.fcmp_ordered(">", x, y), compares=True)
 _define_operator(operator.ge, lambda b, x, y: b.fcmp_ordered(">=", x, y), compares=True)
@@ -182,12 +189,13 @@ def lowest_lane(typing: Any, vector: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         # A float's bits sort as it does, and its last ones make way for the lane's number.
-        words, lanes = ir.VectorType(_INT32, vector.lanes), vector.lanes
+        word, lanes = ir.IntType(vector.dtype.bitwidth), vector.lanes
+        words = ir.VectorType(word, lanes)
         kept = builder.and_(builder.bitcast(args[0], words), words([-lanes] * lanes))
         found = _reduced(builder, builder.or_(kept, words(list(range(lanes)))), least)
-        return builder.zext(builder.and_(found, _INT32(lanes - 1)), _INT64)
+        return builder.zext(builder.and_(found, word(lanes - 1)), _INT64)
 
-    return (types.int64(vector), lower) if vector.dtype == types.float32 else None
+    return types.int64(vector), lower
 
 
 def load(lanes: int) -> Any:

@@ -28,7 +28,7 @@ GROUP = 8  # centres tested at once
 QUAD = 4  # a colour's channels, padded
 LIST_LENGTH = 16  # entries that a dither chooses among
 
-# (array, offset): a vector of floats
+# (array, offset): a vector of floats; or of unsigned integers, for `<` alone
 load_block = Operation("load", BLOCK)
 load_group = Operation("load", GROUP)
 load_quad = Operation("load", QUAD)
@@ -46,7 +46,7 @@ square_root = Operation("square_root")
 lane = Operation("lane")
 # (vector, number, value): the vector with that lane replaced
 with_lane = Operation("with_lane")
-# (vector of float32, none negative): the lane of the lowest, to within the last few bits
+# (vector, none negative): the lane of the lowest, to within the last few bits
 lowest_lane = Operation("lowest_lane")
 # (vector): one number from all the lanes
 total = Operation("total")

@@ -1,54 +1,242 @@
-"""A quicker start for many clusters: shed surplus centres in stages, on one set of cells.
+"""A quicker start for many clusters: begin with too many, and shed some after each step.
 
-With many clusters, a misplaced one costs little, so swaps do not pay. What pays is to
-settle quickly, and steps with momentum do that.
+With many clusters, a misplaced one costs little, so swaps do not pay. What pays is many
+cheap steps. In each, a cell looks only at a short list of the centres near its own, as in
+sort-means; the list may miss one, which the next step, or the exact iteration, makes good.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from .._kmeans.assignment import Search, assign
 from .._kmeans.points import Points
-from .._kmeans.sort_means import cluster_means
-from .coarsen import coarsen
-from .merge import merge
-from .split import split
+from .._runtime.kernels import frozen, kernel, subroutine, unrolled
+from .._runtime.simd import (
+    LIST_LENGTH,
+    QUAD,
+    filled,
+    load_list,
+    load_quad,
+    lowest_lane,
+    minimum,
+    peek,
+    poke,
+    select,
+    store,
+)
+from .coarsen import Cells, cells_of
+from .merge import Merging, merge_pairs, room_to_merge
 
-_CELLS_PER_CLUSTER = 48
-_SPLIT_CELLS_PER_CLUSTER = 6
-_STAGES = 1.5, 1.15, 1.0  # centres, as multiples of those asked for
-# Each step goes this many times its Lloyd step, plus this share of the step before.
-_SURPLUS_STEPS = ((2.3, 0.0),)
-_LAST_STEPS = (2.3, 0.0), (2.3, 0.55), (1.7, 0.4)
+_MIN_CLUSTERS, _MIN_POINTS, _MIN_POINTS_PER_CLUSTER = 128, 1 << 12, 4
+_FEWEST_FOR_CELLS = 256  # fewer clusters get the cells of this many
+_LEAST_WEIGHT = 1e-30  # its inverse must fit float32
+_SCATTER = 2654435761  # Knuth's multiplicative hash
+_PAIRS_PER_CALL = 1 << 28  # of centres, so that Ctrl-C is prompt
+
+
+class Step(NamedTuple):
+    """A move of `stride` times the Lloyd step, plus `momentum` times the move before."""
+
+    stride: float
+    momentum: float = 0.0
+    surplus: float = (
+        np.inf
+    )  # the most centres left after it, as a share beyond those asked for
+
+
+class Taper(NamedTuple):
+    """How much work `taper` does."""
+
+    cells_per_cluster: int
+    cells_per_center: float  # at the start
+    steps: tuple[Step, ...]
+
+
+class _Lists(NamedTuple):
+    """For each centre, the nearest in each lane of all the centres, dealt out anew each step."""
+
+    dealt: np.ndarray  # coordinates, by axis
+    owners: np.ndarray  # the centre in each place of those
+    ids: np.ndarray
+    table: np.ndarray  # by centre and axis: its list's coordinates
+
+
+THOROUGH = Taper(
+    40,
+    16,
+    (
+        *(Step(1.6, surplus=0.33), Step(2.3), Step(1.7, 0.4, surplus=0.1)),
+        *(Step(2.3), Step(1.7, 0.4, surplus=0)),
+        *(Step(2.5), Step(2.6, 0.4), Step(2.5, 0.5), Step(1.9, 0.4)),
+    ),
+)
+ROUGH = Taper(12, 7.5, (Step(1.8), Step(1, surplus=0), Step(1.2)))
+
+
+def suits_taper(points: Points, n_clusters: int) -> bool:
+    """Tell whether `taper` takes these points, and does as well as splitting them would."""
+    return (
+        points.keys is not None
+        and 1 < points.n_features <= QUAD
+        and n_clusters >= _MIN_CLUSTERS
+        and len(points) >= max(_MIN_POINTS, _MIN_POINTS_PER_CLUSTER * n_clusters)
+    )
 
 
 def taper(
-    points: Points, n_clusters: int, n_threads: int, fixed: np.ndarray
+    points: Points, n_clusters: int, fixed: np.ndarray, plan: Taper
 ) -> np.ndarray:
     """Return deterministic centres. `fixed` come first, and count towards `n_clusters`."""
-    cells, n_fixed = coarsen(points, _CELLS_PER_CLUSTER * n_clusters), len(fixed)
-    first, *later = (int(share * n_clusters) for share in _STAGES)
-    rough = coarsen(cells, _SPLIT_CELLS_PER_CLUSTER * n_clusters)
-    centers = np.concatenate([fixed, split(rough, min(first, len(rough)))])
-    for n_kept in later:
-        centers = _glide(cells, centers, _SURPLUS_STEPS, n_threads, n_fixed)
-        sums = assign(cells, centers, n_threads).sums
-        means = cluster_means(sums, centers, n_fixed)
-        centers = merge(means, sums[:, -1], min(n_kept, len(means)), n_fixed)
-    return _glide(cells, centers, _LAST_STEPS, n_threads, n_fixed)
+    n_features, dtype, n_fixed = points.n_features, points.dtype, len(fixed)
+    n_cells = plan.cells_per_cluster * max(n_clusters, _FEWEST_FOR_CELLS)
+    n_groups = int(n_cells / plan.cells_per_center)
+    cells = cells_of(points, min(n_cells, len(points)), n_groups, QUAD, dtype)
+    cells.groups[:] += n_fixed  # from here on, each cell's centre
+    n_centers = n_fixed + n_groups
+    axes = unrolled(max(n_features, 3))
+    merging = room_to_merge(n_centers, len(axes), dtype)
+    merging.columns[:n_features, :n_fixed] = fixed.T
+    length = -(-n_centers // LIST_LENGTH) * LIST_LENGTH
+    state = (
+        cells,
+        merging,
+        _Lists(
+            np.empty((len(axes), length), dtype),
+            np.empty(length, np.int32),
+            np.empty((n_centers, LIST_LENGTH), np.int32),
+            np.empty((n_centers, len(axes), LIST_LENGTH), dtype),
+        ),
+        np.empty((n_centers, QUAD + 1), dtype),
+        np.zeros((n_centers, QUAD), dtype),
+    )
+    steps = frozen(np.array([Step(1), *plan.steps]))
+    n_done = 0
+    while n_done < len(steps):
+        n_done, n_centers = _take_steps(
+            n_done, n_centers, steps, n_clusters, n_fixed, *state, axes
+        )
+    return merging.columns[:n_features, :n_centers].T.astype(np.float64, order="C")
 
 
-def _glide(
-    cells: Points,
-    centers: np.ndarray,
-    steps: tuple[tuple[float, float], ...],
-    n_threads: int,
+@kernel
+def _take_steps(
+    n_done: int,
+    n_centers: int,
+    steps: np.ndarray,
+    n_clusters: int,
     n_fixed: int,
-) -> np.ndarray:
-    search, move = Search(cells, centers, n_threads), np.zeros_like(centers)
-    for stride, momentum in steps:
-        search.centers[:] = centers
-        search.run()
-        means = cluster_means(search.chunk_sums.sum(axis=0), centers, n_fixed)
-        move = stride * (means - centers) + momentum * move
-        centers = centers + move
-    return centers
+    cells: Cells,
+    merging: Merging,
+    lists: _Lists,
+    sums: np.ndarray,
+    moves: np.ndarray,
+    axes: tuple[int, ...],
+) -> tuple[int, int]:
+    """Go on for one call's share of work; return the steps done and the centres left."""
+    columns, lightness, work = merging.columns, merging.lightness, 0
+    while n_done < len(steps) and work < _PAIRS_PER_CALL:
+        if n_done:  # the first step only finds the means of the labels as they came
+            _list_neighbours(columns, n_centers, n_done, lists, axes)
+            _relabel(cells, lists, axes)
+        _add_up(cells, sums)
+        stride, momentum, surplus = steps[n_done, 0], steps[n_done, 1], steps[n_done, 2]
+        for center in range(n_centers):
+            weight, is_free = sums[center, QUAD], center >= n_fixed
+            lightness[center] = is_free / max(weight, _LEAST_WEIGHT)
+            for axis in range(len(axes) if is_free and weight else 0):
+                way = sums[center, axis] / weight - columns[axis, center]
+                moves[center, axis] = stride * way + momentum * moves[center, axis]
+                columns[axis, center] += moves[center, axis]
+        n_kept = int(min(n_centers, n_clusters * (1 + surplus)))
+        if n_kept < n_centers:
+            merge_pairs(merging, n_centers, n_kept, axes)
+            for cell in range(len(cells.groups)):
+                poke(cells.groups, cell, peek(merging.places, peek(cells.groups, cell)))
+        for place in range(moves.size if n_kept < n_centers or not n_done else 0):
+            poke(moves, place, 0)
+        n_done, n_centers, work = n_done + 1, n_kept, work + n_centers**2
+    return n_done, n_centers
+
+
+@subroutine
+def _list_neighbours(
+    columns: np.ndarray, n_centers: int, turn: int, lists: _Lists, axes: tuple[int, ...]
+) -> None:
+    dealt, owners, ids, table = lists
+    stride, length = dealt.shape[1], -(-n_centers // LIST_LENGTH) * LIST_LENGTH
+    # Neighbours that share a lane hide one another, but not twice running.
+    for center in range(length):
+        row = center // LIST_LENGTH
+        place = (
+            row * LIST_LENGTH + (center + (row * turn * _SCATTER >> 13)) % LIST_LENGTH
+        )
+        poke(owners, place, min(center, n_centers - 1))
+        for axis in range(len(axes)):
+            poke(dealt, axis * stride + place, columns[axis, peek(owners, place)])
+    for center in range(n_centers):
+        least = filled(load_list(dealt, 0), np.inf)
+        rows = filled(least, 0)
+        for row in range(0, length, LIST_LENGTH):
+            distance = _distances(
+                dealt, row, stride, columns, center, columns.shape[1], axes
+            )
+            rows, least = select(distance < least, row, rows), minimum(distance, least)
+        store(ids, center * LIST_LENGTH, rows)
+    for center in range(n_centers):
+        for slot in range(LIST_LENGTH):
+            place = peek(ids, center * LIST_LENGTH + slot) + slot
+            poke(ids, center * LIST_LENGTH + slot, peek(owners, place))
+            for axis in range(len(axes)):
+                coordinate = peek(dealt, axis * stride + place)
+                poke(
+                    table, (center * len(axes) + axis) * LIST_LENGTH + slot, coordinate
+                )
+
+
+@subroutine
+def _distances(
+    listed: np.ndarray,
+    start: int,
+    stride: int,
+    points: np.ndarray,
+    point: int,
+    point_stride: int,
+    axes: tuple[int, ...],
+) -> object:
+    """Return the squared distances from a point to a list's centres."""
+    offsets = load_list(listed, start) - peek(points, point)
+    distance = offsets * offsets
+    for axis in range(1, len(axes)):
+        coordinate = peek(points, point + axis * point_stride)
+        offsets = load_list(listed, start + axis * stride) - coordinate
+        distance = distance + offsets * offsets
+    return distance
+
+
+@subroutine
+def _relabel(cells: Cells, lists: _Lists, axes: tuple[int, ...]) -> None:
+    for cell in range(len(cells.groups)):
+        start = np.int64(peek(cells.groups, cell)) * LIST_LENGTH
+        distance = _distances(
+            lists.table,
+            start * len(axes),
+            LIST_LENGTH,
+            cells.means,
+            cell * QUAD,
+            1,
+            axes,
+        )
+        poke(cells.groups, cell, peek(lists.ids, start + lowest_lane(distance)))
+
+
+@subroutine
+def _add_up(cells: Cells, sums: np.ndarray) -> None:
+    """Write each centre's weighted coordinates, and then its weight."""
+    for place in range(sums.size):
+        poke(sums, place, 0)
+    for cell in range(len(cells.groups)):
+        start = np.int64(peek(cells.groups, cell)) * (QUAD + 1)
+        weight = peek(cells.weights, cell)
+        moment = load_quad(cells.means, cell * QUAD) * weight
+        store(sums, start, load_quad(sums, start) + moment)
+        poke(sums, start + QUAD, peek(sums, start + QUAD) + weight)
