@@ -8,11 +8,12 @@ from .._kmeans.assignment import assign
 from .._kmeans.points import Points
 from .._pixels.channels import with_channels
 from .._pixels.scale import Scale
+from .._runtime.kernels import frozen, kernel
 from .._runtime.lazy import lazy_property
+from .._runtime.simd import peek, poke
 from .spaces import Metric, Space
 
-# This many labels nearly always show that every entry is in use.
-_LABELS_AT_ONCE = 1 << 13
+_LABEL_STRIDE = 13  # one label in so many nearly always shows that every entry is in use
 _COLORS_AT_ONCE = 1 << 16  # laid out in float64 for one search
 
 
@@ -175,10 +176,18 @@ class Match(NamedTuple):
 
 def entries_in_use(labels: np.ndarray, n_entries: int) -> np.ndarray:
     """Return which entries `labels` names, reading no more of it than it takes to know."""
-    used = np.zeros(n_entries, bool)
-    used[labels[:: len(labels) // _LABELS_AT_ONCE + 1].astype(np.intp)] = True
-    for start in range(0, len(labels), _LABELS_AT_ONCE):
-        if used.all():
+    used = np.zeros(n_entries, np.uint8)
+    _mark_used(frozen(labels), used)
+    return used.view(bool)
+
+
+@kernel
+def _mark_used(labels: np.ndarray, used: np.ndarray) -> None:
+    for first in range(_LABEL_STRIDE):
+        for place in range(first, len(labels), _LABEL_STRIDE):
+            poke(used, peek(labels, place), 1)
+        n_used = 0
+        for entry in range(len(used)):
+            n_used += peek(used, entry)
+        if n_used == len(used):
             break
-        used[labels[start : start + _LABELS_AT_ONCE]] = True
-    return used

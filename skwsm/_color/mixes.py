@@ -19,6 +19,7 @@ from .._runtime.simd import (
     LIST_LENGTH,
     QUAD,
     bits,
+    count_ones,
     filled,
     highest,
     lane,
@@ -27,6 +28,7 @@ from .._runtime.simd import (
     load_quad,
     lowest,
     maximum,
+    minimum,
     peek,
     poke,
     select,
@@ -39,7 +41,9 @@ from .._runtime.simd import (
 SLOTS = GROUP  # entries that a mix has room for
 WHOLE = 1 << 12  # what its shares add up to
 _LEAST_GAIN = 0.01  # of a step, as a share of the grain that it brings in
-_ENTRIES_AT_ONCE = 256
+_ENTRIES_AT_ONCE = 1 << 10  # so that Ctrl-C is prompt
+_TIE_MARGIN = 1.01  # distances are compared by their first 8 bits
+_LAST_KEY = 2**32 - 1
 _SLOT_NUMBERS = frozen(np.arange(SLOTS, dtype=np.float32))
 # A past step holds its move of the mean, that over its square, and its move of the shares.
 _PAST_STEP = 2 * QUAD + SLOTS
@@ -60,14 +64,53 @@ class Lists(NamedTuple):
 def closest_entries(centers: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     """Return each entry's closest allowed entries, nearest first; the last may repeat."""
     ids = np.empty((len(centers), LIST_LENGTH), np.int32)
-    slots = np.minimum(np.arange(LIST_LENGTH), len(allowed) - 1)
+    planes = np.full((QUAD, len(allowed) + LIST_LENGTH), np.inf, np.float32)
+    planes[:, : len(allowed)] = centers[allowed].T
+    distances = np.empty(planes.shape[1], np.float32)
+    keys = np.empty((2, len(distances)), np.uint32)
     for start in range(0, len(centers), _ENTRIES_AT_ONCE):
         part = slice(start, start + _ENTRIES_AT_ONCE)
-        distances = sum((axis[part, None] - axis[allowed]) ** 2 for axis in centers.T)
-        # A distance's bits sort as it does, and its last ones can make way for an index.
-        packed = np.asarray(distances).view(np.int32) & -MAX_COLORS | allowed
-        ids[part] = np.sort(packed, axis=1)[:, slots] % MAX_COLORS
+        scratch = distances, distances.view(np.uint32), *keys
+        _find_closest(frozen(centers[part]), planes, frozen(allowed), *scratch, ids[part])
     return ids
+
+
+@kernel
+def _find_closest(
+    centers: np.ndarray,
+    planes: np.ndarray,
+    allowed: np.ndarray,
+    distances: np.ndarray,
+    as_words: np.ndarray,
+    keys: np.ndarray,
+    ranks: np.ndarray,
+    ids: np.ndarray,
+) -> None:
+    for center in range(len(centers)):
+        least = filled(load_list(planes, 0), np.inf)
+        for slot in range(0, len(allowed), LIST_LENGTH):
+            distance = filled(least, 0)
+            for axis in range(QUAD):
+                offsets = load_list(planes, axis * planes.shape[1] + slot)
+                offsets = offsets - peek(centers, center * QUAD + axis)
+                distance = distance + offsets * offsets
+            store(distances, slot, distance)
+            least = minimum(distance, least)
+        # Each lane has an entry this near, so those that are farther cannot be listed.
+        limit, n_near = highest(least) * _TIE_MARGIN, 0
+        for slot in range(len(allowed)):
+            # A distance's bits sort as it does, and its last ones can make way for an index.
+            poke(keys, n_near, peek(as_words, slot) & -MAX_COLORS | peek(allowed, slot))
+            n_near += peek(distances, slot) <= limit
+        for slot in range(LIST_LENGTH):
+            poke(keys, n_near + slot, _LAST_KEY)
+        for near in range(n_near):
+            rank = 0
+            for slot in range(0, n_near, LIST_LENGTH):
+                rank += count_ones(bits(load_list(keys, slot) < peek(keys, near)))
+            poke(ranks, rank, peek(keys, near) % MAX_COLORS)
+        for slot in range(LIST_LENGTH):
+            poke(ids, center * LIST_LENGTH + slot, peek(ranks, min(slot, n_near - 1)))
 
 
 class Mixer:

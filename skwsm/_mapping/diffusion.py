@@ -16,13 +16,11 @@ import numpy as np
 from .._color.color_points import Match
 from .._runtime.kernels import frozen, kernel, subroutine
 from .._runtime.simd import (
-    GROUP,
     LIST_LENGTH,
     QUAD,
     bits,
     filled,
     lane,
-    load_group,
     load_list,
     load_quad,
     lowest_lane,
@@ -43,7 +41,7 @@ from .full_search import AllEntries, all_entries_of, has_entry_ahead, nearest_of
 from .neighbours import Neighbours, Shades
 from .perceptual import Perceptual, perceptual_tables
 
-BAND = GROUP
+BAND = LIST_LENGTH  # one vector
 _LAG = 2
 # The shares of error that come from behind, from above and ahead, and from above. The usual
 # sixteenth from above and behind comes from behind instead, which keeps tones 7% closer.
@@ -256,22 +254,22 @@ def _receive(step: int, lists: _Lists, axes: tuple[int, ...], wave: _Wave) -> in
     steps, now = wave.steps, step % _KEPT_STEPS * _STEP + 1
     behind = (step - 1) % _KEPT_STEPS * _STEP + 1
     above = (step - 2) % _KEPT_STEPS * _STEP
-    dropped, reach = load_group(wave.limits, 0), load_group(wave.limits, BAND)
+    dropped, reach = load_list(wave.limits, 0), load_list(wave.limits, BAND)
     size = own_size = step_size = drop_size = filled(reach, 0)
     for axis in range(len(axes)):
-        color = load_group(steps, now + axis * _PLANE)
-        miss = color - load_group(wave.limits, (2 + axis) * BAND)
-        jump = color - load_group(steps, behind + axis * _PLANE)
+        color = load_list(steps, now + axis * _PLANE)
+        miss = color - load_list(wave.limits, (2 + axis) * BAND)
+        jump = color - load_list(steps, behind + axis * _PLANE)
         own_size, step_size = own_size + miss * miss, step_size + jump * jump
-        drop = color - load_group(steps, above + axis * _PLANE)
+        drop = color - load_list(steps, above + axis * _PLANE)
         drop_size = drop_size + drop * drop
     is_flat = select(drop_size < _EDGE_STEP**2, step_size, np.inf) < _FLAT_STEP**2
     for axis in range(len(axes)):
         plane = _ERRORS + axis * _PLANE
         error = (
-            load_group(steps, above + plane) * SHARES[2]
-            + load_group(steps, behind - 1 + plane) * SHARES[1]
-            + load_group(steps, behind + plane) * SHARES[0]
+            load_list(steps, above + plane) * SHARES[2]
+            + load_list(steps, behind - 1 + plane) * SHARES[1]
+            + load_list(steps, behind + plane) * SHARES[0]
         )
         most = select(is_flat, peek(lists.most_dropped, axis), filled(error, np.inf))
         error = (
@@ -284,7 +282,7 @@ def _receive(step: int, lists: _Lists, axes: tuple[int, ...], wave: _Wave) -> in
         store(
             steps,
             now + _ERRORS + axis * _PLANE,
-            load_group(wave.uncut, axis * BAND) * scale,
+            load_list(wave.uncut, axis * BAND) * scale,
         )
     return (
         bits(size > reach)
@@ -313,7 +311,7 @@ def _want(
         store(
             wave.steps,
             place + _ERRORS,
-            load_group(wave.steps, place) + load_group(wave.steps, place + _ERRORS),
+            load_list(wave.steps, place) + load_list(wave.steps, place + _ERRORS),
         )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from .._color.spaces import LINEAR_SLOPE, mixing_near_grey, to_linear
 from .._pixels.scale import Scale
 from .._runtime.kernels import frozen, kernel, subroutine
-from .._runtime.simd import QUAD, bits, lane, load_quad, peek, poke, store
+from .._runtime.simd import QUAD, bits, load_quad, peek, poke, store
 from .._runtime.threads import run_spans
 
 WHITE = 255
@@ -103,7 +103,11 @@ class DitherSpace:
         dtype: type,
     ) -> np.ndarray:
         positions: np.ndarray = np.empty((len(colors), QUAD), dtype)
-        self._by_rows(_place, (lifting, origin, matrix), _readable(colors), positions)
+        spread, base, opaque = lifting
+        # The matrix is linear, so it can be applied to the lifting and not to each colour.
+        moved = frozen(_times(np.vstack([spread, base, origin]), matrix.T))
+        settings = (moved[:-2], moved[-2], opaque), moved[-1]
+        self._by_rows(_place, settings, _readable(colors), positions)
         return positions
 
     def _by_rows(
@@ -160,7 +164,7 @@ def _readable(colors: np.ndarray) -> np.ndarray:
 
 def _times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """Return `rows @ matrix.T`, rounded alike on every machine, as BLAS is not."""
-    return sum(rows[:, [axis]] * matrix[:, axis] for axis in range(QUAD))  # type: ignore[return-value]
+    return (rows.T[:, :, None] * matrix.T[:, None]).sum(axis=0)
 
 
 def _spanning_axes(offsets: np.ndarray) -> np.ndarray:
@@ -193,16 +197,11 @@ def _lift(colors: np.ndarray, row: int, lifting: tuple) -> object:
 def _place(
     lifting: tuple,
     origin: np.ndarray,
-    matrix: np.ndarray,
     colors: np.ndarray,
     positions: np.ndarray,
 ) -> None:
     for row in range(len(colors)):
-        offset = _lift(colors, row, lifting) - load_quad(origin, 0)
-        position = load_quad(matrix, 0) * lane(offset, 0)
-        for axis in range(1, QUAD):
-            position = position + load_quad(matrix, axis * QUAD) * lane(offset, axis)
-        store(positions, row * QUAD, position)
+        store(positions, row * QUAD, _lift(colors, row, lifting) - load_quad(origin, 0))
 
 
 @kernel

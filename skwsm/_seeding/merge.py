@@ -6,10 +6,12 @@ import numpy as np
 
 from .._runtime.kernels import kernel, subroutine, unrolled
 from .._runtime.simd import (
+    BLOCK,
     GROUP,
     bits,
     filled,
     lane,
+    load_block,
     load_group,
     lowest,
     minimum,
@@ -35,7 +37,7 @@ class Merging(NamedTuple):
 
 def room_to_merge(n_centers: int, n_features: int, dtype: np.dtype) -> Merging:
     """Return arrays for so many clusters, whose centres and lightness are yet to be set."""
-    length = n_centers + GROUP
+    length = n_centers + BLOCK
     return Merging(
         np.zeros((n_features, length), dtype),
         np.empty(length, dtype),
@@ -72,18 +74,18 @@ def merge_pairs(
     """Merge in place, and move the centres that are left to the front, in their order."""
     columns, lightness, places, partners, costs = merging
     # NaN marks padding and merged-away clusters, as it loses every comparison.
-    for center in range(n_centers, n_centers + GROUP):
+    for center in range(n_centers, n_centers + BLOCK):
         lightness[center], costs[center] = np.nan, np.inf
     for center in range(n_centers):
         places[center] = center
         _find_partner(merging, n_centers, center, unroll)
     n_merges = n_centers - n_kept
     while n_merges:
-        cheapest = load_group(costs, 0)
+        cheapest = load_block(costs, 0)
         slots = filled(cheapest, 0)
-        for slot in range(GROUP, n_centers, GROUP):
-            slots = select(load_group(costs, slot) < cheapest, slot, slots)
-            cheapest = minimum(load_group(costs, slot), cheapest)
+        for slot in range(BLOCK, n_centers, BLOCK):
+            slots = select(load_block(costs, slot) < cheapest, slot, slots)
+            cheapest = minimum(load_block(costs, slot), cheapest)
         center = _place_of_lowest(cheapest, slots)
         # A cost without a partner is stale. Merging never brings a cluster closer to a
         # third, so it is still a lower bound, and is renewed only when it comes to the top.

@@ -23,6 +23,7 @@ from .._runtime.simd import (
     poke,
     select,
     store,
+    with_lane,
 )
 from .coarsen import Cells, cells_of
 from .merge import Merging, merge_pairs, room_to_merge
@@ -106,7 +107,7 @@ def taper(
             np.empty((n_centers, LIST_LENGTH), np.int32),
             np.empty((n_centers, len(axes), LIST_LENGTH), dtype),
         ),
-        np.empty((n_centers, QUAD + 1), dtype),
+        np.empty((n_centers, len(axes) + 1), dtype),
         np.zeros((n_centers, QUAD), dtype),
     )
     steps = frozen(np.array([Step(1), *plan.steps]))
@@ -138,10 +139,10 @@ def _take_steps(
         if n_done:  # the first step only finds the means of the labels as they came
             _list_neighbours(columns, n_centers, n_done, lists, axes)
             _relabel(cells, lists, axes)
-        _add_up(cells, sums)
+        _add_up(cells, sums, axes)
         stride, momentum, surplus = steps[n_done, 0], steps[n_done, 1], steps[n_done, 2]
         for center in range(n_centers):
-            weight, is_free = sums[center, QUAD], center >= n_fixed
+            weight, is_free = sums[center, len(axes)], center >= n_fixed
             lightness[center] = is_free / max(weight, _LEAST_WEIGHT)
             for axis in range(len(axes) if is_free and weight else 0):
                 way = sums[center, axis] / weight - columns[axis, center]
@@ -230,13 +231,16 @@ def _relabel(cells: Cells, lists: _Lists, axes: tuple[int, ...]) -> None:
 
 
 @subroutine
-def _add_up(cells: Cells, sums: np.ndarray) -> None:
+def _add_up(cells: Cells, sums: np.ndarray, axes: tuple[int, ...]) -> None:
     """Write each centre's weighted coordinates, and then its weight."""
     for place in range(sums.size):
         poke(sums, place, 0)
     for cell in range(len(cells.groups)):
-        start = np.int64(peek(cells.groups, cell)) * (QUAD + 1)
+        start = np.int64(peek(cells.groups, cell)) * (len(axes) + 1)
         weight = peek(cells.weights, cell)
-        moment = load_quad(cells.means, cell * QUAD) * weight
-        store(sums, start, load_quad(sums, start) + moment)
-        poke(sums, start + QUAD, peek(sums, start + QUAD) + weight)
+        mean = load_quad(cells.means, cell * QUAD)
+        if len(axes) < QUAD:
+            mean = with_lane(mean, len(axes), 1)
+        else:
+            poke(sums, start + QUAD, peek(sums, start + QUAD) + weight)
+        store(sums, start, load_quad(sums, start) + mean * weight)
