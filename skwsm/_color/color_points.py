@@ -13,7 +13,9 @@ from .._runtime.lazy import lazy_property
 from .._runtime.simd import peek, poke
 from .spaces import Metric, Space
 
-_LABEL_STRIDE = 13  # one label in so many nearly always shows that every entry is in use
+_LABEL_STRIDE = (
+    13  # one label in so many nearly always shows that every entry is in use
+)
 _COLORS_AT_ONCE = 1 << 16  # laid out in float64 for one search
 
 

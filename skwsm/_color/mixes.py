@@ -71,7 +71,9 @@ def closest_entries(centers: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     for start in range(0, len(centers), _ENTRIES_AT_ONCE):
         part = slice(start, start + _ENTRIES_AT_ONCE)
         scratch = distances, distances.view(np.uint32), *keys
-        _find_closest(frozen(centers[part]), planes, frozen(allowed), *scratch, ids[part])
+        _find_closest(
+            frozen(centers[part]), planes, frozen(allowed), *scratch, ids[part]
+        )
     return ids
 
 

@@ -14,6 +14,7 @@ from .keys import ROW_BITS, decode, key_at, rank_packed, write_color
 
 _CLEAR = 1 << 24  # the first key after those of RGB
 _SOFT = _CLEAR + 1  # stands for all the soft colours
+_REPEAT = -1  # in place of a rank
 
 
 def by_opacity(
@@ -48,11 +49,13 @@ def _with_soft_keys(
     """Append the soft colours' keys, and give their pixels ranks of their own."""
     n_hard = len(hard_keys)
     packed = np.empty(np.count_nonzero(ranks == n_hard), np.uint64)
-    _pack_soft(pixels, ranks, n_hard, packed)
+    packed = packed[: _pack_soft(pixels, ranks, n_hard, packed)]
     packed.sort()
     keys = np.empty(n_hard + len(packed), np.uint32)
     keys[:n_hard] = hard_keys
-    return keys[: rank_packed(packed, n_hard, keys, ranks)]
+    keys = keys[: rank_packed(packed, n_hard, keys, ranks)]
+    _rank_repeats(ranks)
+    return keys
 
 
 @kernel
@@ -72,13 +75,22 @@ def _decode_hard(keys: np.ndarray, colors: np.ndarray) -> None:
 @kernel
 def _pack_soft(
     pixels: np.ndarray, ranks: np.ndarray, soft_rank: int, packed: np.ndarray
-) -> None:
-    n_packed = 0
+) -> int:
+    """List the soft pixels' keys, and count them; one that repeats its neighbour is only marked."""
+    n_packed, last = 0, np.int64(-1)
     for pixel in range(len(ranks)):
+        key = np.int64(-1)
         if peek(ranks, pixel) == soft_rank:
-            poke(
-                packed,
-                n_packed,
-                np.int64(key_at(pixels, 4 * pixel, 4)) << ROW_BITS | pixel,
-            )
-            n_packed += 1
+            key = np.int64(key_at(pixels, 4 * pixel, 4))
+            poke(packed, n_packed, key << ROW_BITS | pixel)
+            poke(ranks, pixel, _REPEAT)
+            n_packed += key != last
+        last = key
+    return n_packed
+
+
+@kernel
+def _rank_repeats(ranks: np.ndarray) -> None:
+    for pixel in range(1, len(ranks)):
+        if peek(ranks, pixel) == _REPEAT:
+            poke(ranks, pixel, peek(ranks, pixel - 1))

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._color.color_points import Match
 from .._histogram.histogram import Histogram
-from .._runtime.kernels import frozen, subroutine
+from .._runtime.kernels import frozen, kernel, subroutine
 from .._runtime.simd import (
     LIST_LENGTH,
     QUAD,
@@ -20,6 +20,7 @@ from .._runtime.simd import (
     load_quad,
     peek,
     poke,
+    prefetch,
     store,
     total,
 )
@@ -34,7 +35,8 @@ _UNSEEN_ERROR, _UNSEEN_FACTOR = 1.5, 2
 _LEAST_RATE = 0.25  # the share of that rate that is left in the roughest texture
 # Smooth areas go this much of the way to full strength, against bands.
 _SMOOTH_BOOST = 0.4
-_MAX_CARRIED = 16  # squared error, in mean squared errors
+_LOOKAHEAD = 16  # pixels by which a colour is fetched early
+_MAX_CARRIED = np.float32(16)  # squared error, in mean squared errors
 
 
 class _Row(NamedTuple):
@@ -75,21 +77,13 @@ def pricing_for(
     """
     colors, centers = colors_and_entries(match.points, near)
     n_pixels = histogram.weights.sum()
-    weights = histogram.weights / n_pixels
-    # An axis at a time, since NumPy is slow along short rows.
-    misses = sum(((colors - centers.take(match.labels, axis=0)) ** 2).T)
-    mean_error = min(max(float((misses * weights).sum()), 1e-6), _MAX_MEAN_ERROR)
-    shares = np.bincount(match.labels, weights, len(centers)) + 1 / n_pixels
+    loads = np.zeros(len(centers))
+    error = _add_misses(colors, frozen(match.labels), histogram.weights, centers, loads)
+    mean_error = min(max(error / n_pixels, 1e-6), _MAX_MEAN_ERROR)
+    shares = (loads + 1) / n_pixels
     # Rounded, as the last bit of a logarithm differs between machines.
     bits = np.round(-np.log2(shares), 2)
     table = np.column_stack([centers, bits]).take(near.ids, axis=0).transpose(0, 2, 1)
-    row = _Row(
-        np.empty((width, QUAD), np.float32),
-        np.empty(width, np.int32),
-        np.empty(width, np.float32),
-        np.empty(width, np.float32),
-        np.zeros((width + 1, QUAD), np.float32),
-    )
     strength *= min(mean_error / _UNSEEN_ERROR, 1)
     at_stake = max(mean_error, min(_UNSEEN_FACTOR * mean_error, _UNSEEN_ERROR))
     arrays = (
@@ -100,7 +94,36 @@ def pricing_for(
         frozen(table.astype(np.float32)),
     )
     numbers = map(np.float32, (strength, mean_error, at_stake * bit_share))
-    return Pricing._make([*arrays, *numbers, row])
+    return Pricing._make([*arrays, *numbers, blank_row(width)])
+
+
+def blank_row(width: int) -> _Row:
+    """Return the row with which a picture begins."""
+    return _Row(
+        np.empty((width, QUAD), np.float32),
+        np.empty(width, np.int32),
+        np.empty(width, np.float32),
+        np.empty(width, np.float32),
+        np.zeros((width + 1, QUAD), np.float32),
+    )
+
+
+@kernel
+def _add_misses(
+    colors: np.ndarray,
+    labels: np.ndarray,
+    weights: np.ndarray,
+    centers: np.ndarray,
+    loads: np.ndarray,
+) -> float:
+    """Add up each entry's weight, and return the squared error of them all."""
+    error = 0.0
+    for color in range(len(labels)):
+        label, weight = peek(labels, color), peek(weights, color)
+        miss = load_quad(colors, color * QUAD) - load_quad(centers, label * QUAD)
+        error += total(miss * miss) * weight
+        poke(loads, label, peek(loads, label) + weight)
+    return error
 
 
 @subroutine
@@ -110,9 +133,11 @@ def begin_row(ranks: np.ndarray, number: int, pricing: Pricing) -> None:
     colors, lists, centers, _, _, strength, mean_error, error_a_bit, row = pricing
     for column in range(width):
         place = number * width + column
+        coming = peek(ranks, min(place + width + _LOOKAHEAD, ranks.size - 1))
+        prefetch(colors, coming * QUAD)
+        prefetch(lists, coming)
         color = load_quad(colors, peek(ranks, place) * QUAD)
-        own = peek(lists, peek(ranks, place))
-        roughness = zero = filled(color, 0)
+        roughness = filled(color, 0)
         for step in (
             -int(column > 0),
             int(column < width - 1),
@@ -121,18 +146,26 @@ def begin_row(ranks: np.ndarray, number: int, pricing: Pricing) -> None:
         ):
             jump = load_quad(colors, peek(ranks, place + step) * QUAD) - color
             roughness = roughness + jump * jump
-        smoothness = 1 / np.sqrt(1 + total(roughness) / (4 * mean_error))
-        boost = 1 + _SMOOTH_BOOST * smoothness * (1 - strength) / max(strength, 0.5)
-        poke(row.strengths, column, strength * boost * (own >= len(centers)))
-        poke(row.rates, column, max(smoothness, _LEAST_RATE) / error_a_bit)
-        poke(row.lists, column, own)
+        poke(row.rates, column, total(roughness))
+        poke(row.lists, column, peek(lists, peek(ranks, place)))
+        store(row.wanted, column * QUAD, color)
+    one, n_entries = np.float32(1), np.int32(len(centers))
+    boost = np.float32(strength * _SMOOTH_BOOST * (1 - strength) / max(strength, 0.5))
+    for column in range(width):  # in a loop of its own, which vectorises
+        roughness = peek(row.rates, column) / (np.float32(4) * mean_error)
+        smoothness = one / np.sqrt(one + roughness)
+        is_calm = peek(row.lists, column) < n_entries
+        poke(row.strengths, column, (strength + boost * smoothness) * (not is_calm))
+        poke(row.rates, column, max(smoothness, np.float32(_LEAST_RATE)) / error_a_bit)
+    for column in range(width):
         came = load_quad(row.below, (column + 1) * QUAD) * peek(row.strengths, column)
-        store(row.wanted, column * QUAD, color + came)
-        store(row.below, (column + 1) * QUAD, zero)
+        store(row.wanted, column * QUAD, load_quad(row.wanted, column * QUAD) + came)
+        store(row.below, (column + 1) * QUAD, filled(came, 0))
 
 
 @subroutine
-def _wanted(column: int, carried: Any, row: _Row) -> Any:
+def wanted_at(column: int, carried: Any, row: _Row) -> Any:
+    """Return what a pixel wants, with the error that is carried along its row."""
     return load_quad(row.wanted, column * QUAD) + carried * peek(row.strengths, column)
 
 
@@ -140,7 +173,7 @@ def _wanted(column: int, carried: Any, row: _Row) -> Any:
 def prices_of(column: int, carried: Any, pricing: Pricing) -> Any:
     """Return the price of each entry in a pixel's list."""
     row = pricing.row
-    wanted = _wanted(column, carried, row)
+    wanted = wanted_at(column, carried, row)
     own = peek(row.lists, column)
     start = own * (QUAD + 1) * LIST_LENGTH
     errors = filled(load_list(pricing.table, 0), 0)
@@ -156,7 +189,7 @@ def prices_of(column: int, carried: Any, pricing: Pricing) -> Any:
 @subroutine
 def miss_of(column: int, entry: int, carried: Any, pricing: Pricing) -> Any:
     """Return what an entry leaves of what a pixel wants."""
-    return _wanted(column, carried, pricing.row) - load_quad(
+    return wanted_at(column, carried, pricing.row) - load_quad(
         pricing.centers, entry * QUAD
     )
 
@@ -165,7 +198,8 @@ def miss_of(column: int, entry: int, carried: Any, pricing: Pricing) -> Any:
 def pass_on(column: int, miss: Any, pricing: Pricing) -> Any:
     """Send a pixel's error to the row below, and return the share for the next pixel."""
     row, most = pricing.row, _MAX_CARRIED * pricing.mean_error
-    miss = miss * min(np.sqrt(most / max(total(miss * miss), 1e-30)), 1)
+    if total(miss * miss) > most:  # seldom, so the next pixel need not wait to know
+        miss = miss * np.sqrt(most / total(miss * miss))
     for ahead in range(2):
         place = (column + ahead) * QUAD
         store(row.below, place, load_quad(row.below, place) + miss * SHARES[1 + ahead])

@@ -24,7 +24,7 @@ class Recipe(NamedTuple):
 
     colors: int
     options: Options
-    compression: str  # an effort
+    compression: str  # an effort, or "web"
     savings: Savings
     one_palette: bool
     plays: int | None

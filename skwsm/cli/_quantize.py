@@ -99,7 +99,7 @@ def quantize(
         options = _with_shared_palette(targets, colors, options, limits, failed)
     if len(targets) > 1:
         options = replace(options, n_jobs=1)
-    compression = "best" if web and "effort" not in given else flags["effort"]
+    compression = "web" if web and "effort" not in given else flags["effort"]
 
     def job(path: Path) -> Converted:
         target, its_format = targets[path]

@@ -1,4 +1,4 @@
-"""What `--web` stands for, besides the strongest compression and a mapping for size."""
+"""What `--web` stands for, besides stronger compression and a mapping for size."""
 
 from collections.abc import Set
 from dataclasses import replace

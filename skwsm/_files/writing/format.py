@@ -22,6 +22,7 @@ class Format:
 
     `write(frames, file, params, effort)` takes indexed frames and the caller's arguments
     for Pillow, which win over metadata. It returns the frames as the file shows them.
+    `effort` is a preset, or "web": the best of what does not take long for few bytes.
     """
 
     name: str

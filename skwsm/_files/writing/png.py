@@ -17,7 +17,7 @@ from ..reel import Reel
 from . import by_pillow
 from .changes import Change, Schedule, changes, count_stored, schedule_of
 from .format import MAX_INT32, USUAL_PARAMS, Format, Params, checked_loop, still_params
-from .png_rows import LEVELS, compressed, quick_size
+from .png_rows import compressed, quick_size
 from .timing import as_played, for_players
 
 _INDEXED, _RGBA = 3, 6  # colour types
@@ -44,9 +44,7 @@ def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
     depth = (
         8 if palette is None or is_animated else index_bits(len(palette), (1, 2, 4, 8))
     )
-    coder = _Coder(
-        palette, key, depth, LEVELS["best" if params.get("optimize") else effort]
-    )
+    coder = _Coder(palette, key, depth, "best" if params.get("optimize") else effort)
     kind = _RGBA if palette is None else _INDEXED
     header = struct.pack(">IIBB3x", *first.size, depth, kind)
     before, after = _ancillary(palette, params)
@@ -65,9 +63,9 @@ class _Coder:
     """Codes pictures as indices into `palette`, of which `key` is clear; or else as RGBA."""
 
     def __init__(
-        self, palette: np.ndarray | None, key: int | None, depth: int, level: int
+        self, palette: np.ndarray | None, key: int | None, depth: int, effort: str
     ) -> None:
-        self._is_rgba, self._depth, self._level = palette is None, depth, level
+        self._is_rgba, self._depth, self._effort = palette is None, depth, effort
         self._blank = 0 if palette is None else key
 
     def rows(self, frame: Frame, is_drawn: np.ndarray | None = None) -> np.ndarray:
@@ -89,7 +87,7 @@ class _Coder:
 
     def parts(self, rows: np.ndarray) -> list[bytes]:
         """Return the rows compressed, in pieces that each make a chunk."""
-        data = compressed(rows, 4 if self._is_rgba else 1, self._level)
+        data = compressed(rows, 4 if self._is_rgba else 1, self._effort)
         return [data[i : i + _CHUNK_BYTES] for i in range(0, len(data), _CHUNK_BYTES)]
 
 

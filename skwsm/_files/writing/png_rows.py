@@ -4,7 +4,10 @@ import numpy as np
 from deflate import zlib_compress
 
 # libdeflate's levels. From 10, it searches for the cheapest way to parse.
-LEVELS = {"fast": 6, "balanced": 10, "best": 12}
+_LEVELS = {"fast": 6, "balanced": 10, "web": 11, "best": 12}
+# Level 12 takes up to six times as long as 10. For the web, only a picture this small gets
+# it; and one that shrinks by less than this factor, as a photo does, gains nothing over 10.
+_MAX_SMALL_BYTES, _MIN_SHRINKING = 1 << 18, 4
 _TRIAL_LEVEL = 5
 # Filters are tried on about this many bytes, taken in bands of rows from all over.
 _TRIAL_BYTES, _TRIAL_ROWS = 1 << 15, 8
@@ -12,7 +15,7 @@ _NONE, _SUB, _UP = range(3)
 _MIN_GAIN = 0.97  # a trial flatters filters, as the full search gains more without
 
 
-def compressed(rows: np.ndarray, pixel_bytes: int, level: int) -> bytes:
+def compressed(rows: np.ndarray, pixel_bytes: int, effort: str) -> bytes:
     """Return the stream of these rows of bytes, under the filter that suits them."""
     n_bands = max(_TRIAL_BYTES // (_TRIAL_ROWS * rows.shape[1]), 1)
     period = max(len(rows) // n_bands, _TRIAL_ROWS)
@@ -23,8 +26,13 @@ def compressed(rows: np.ndarray, pixel_bytes: int, level: int) -> bytes:
     ]
     sizes[_NONE] = int(sizes[_NONE] * _MIN_GAIN)
     kinds = {sizes.index(min(sizes))}
-    if level == LEVELS["best"]:
+    if effort == "web" and _MIN_SHRINKING * min(sizes) > sample.size:
+        effort = "balanced"
+    elif effort == "web" and rows.size <= _MAX_SMALL_BYTES:
+        effort = "best"
+    if effort in ("web", "best"):
         kinds.add(_NONE)
+    level = _LEVELS[effort]
     streams = (
         zlib_compress(_filtered(rows, k, pixel_bytes), level) for k in sorted(kinds)
     )

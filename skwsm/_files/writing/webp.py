@@ -19,6 +19,7 @@ _MAX_DURATION, _MAX_PLAYS = 2**24 - 1, 2**16 - 1
 _EFFORTS = {
     "fast": {"method": 2, "quality": 50},
     "balanced": {"method": 4, "quality": 80},
+    "web": {"method": 5, "quality": 100},
     "best": {"method": 5, "quality": 100},
 }
 _HAS_PROFILE, _HAS_ALPHA, _HAS_EXIF, _IS_ANIMATED = 0x20, 0x10, 0x08, 0x02
