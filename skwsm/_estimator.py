@@ -28,7 +28,7 @@ from ._checks.rows import (
     estimator_threads,
     without_hidden_values,
 )
-from ._kmeans.nearest import nearest
+from ._kmeans.nearest import nearest, nearest_labels
 from ._kmeans.points import Points
 from ._seeding.restarts import RANDOM_STARTS, cluster_rows, named_start
 
@@ -191,10 +191,9 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
         ndarray of shape (n_samples,)
             Indices into `cluster_centers_`.
         """
-        labels, _ = nearest(
+        return nearest_labels(
             self._new_rows(X), self.cluster_centers_, estimator_threads(self.n_jobs)
         )
-        return labels
 
     @_inherited
     def score(

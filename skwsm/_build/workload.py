@@ -16,9 +16,9 @@ from .._pixels.intake import take_in
 from .._pixels.scale import full_scale
 from .._color_histogram import ColorHistogram
 from .._files.clips import ClipSettings, map_clip
-from .._files.writing.lzw import Compressor
+from .._files.writing.lzw import compress
 from .._kmeans.distinct import distinct_points
-from .._kmeans.nearest import nearest
+from .._kmeans.nearest import nearest, nearest_labels
 from .._seeding.sampling import kmeans_plusplus
 from .._seeding.divisive import divisive
 from .._kmeans.sort_means import sort_means
@@ -64,7 +64,7 @@ def _large_image() -> None:
 def _files() -> None:
     image = _noise(np.uint8, _SIDE, _SIDE, 3)
     indices, _ = quantize_picture(take_in(image), 32, Options(dither="floyd-steinberg"), for_size=True)
-    Compressor()(indices)
+    compress(indices)
 
 
 def _clips() -> None:
@@ -93,6 +93,8 @@ def _rows(dtype: Any) -> None:
                 centers = sort_means(points, start, max_iter=2, tol=0).centers
                 for center_type in np.float32, np.float64:
                     nearest(rows, centers.astype(center_type))
+    wide = _noise(dtype, _SIDE**2, 8)
+    nearest_labels(wide, wide[:2].astype(np.float64))
 
 
 # Jobs start in this order. Those that run side by side should share few kernels, and

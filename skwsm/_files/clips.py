@@ -16,6 +16,7 @@ from .._pixels.counting import Counts, add_counts, merged_counts
 from .._pixels.options import Options
 from .._pixels.picture import Picture
 from .._pixels.scale import has_alpha
+from .._runtime.threads import count_threads, map_ahead
 from .frames import MAX_ENTRIES
 
 # A frame that would fit a palette exactly gets its own if this share of its entries is new.
@@ -82,8 +83,12 @@ def _scenes(
     def numbered() -> Iterator[tuple[int, Counts]]:
         nonlocal exact
         scene = 0
-        for number, picture in enumerate(pictures):
-            counts = survey(picture, options)
+        surveyed = map_ahead(
+            lambda picture: (picture, survey(picture, options)),
+            pictures,
+            count_threads(options.n_jobs),
+        )
+        for number, (picture, counts) in enumerate(surveyed):
             is_cut = settings.by_scene and finder.is_cut(picture)
             fits = settings.by_scene and len(counts.rows) <= n_colors
             if fits and exact:

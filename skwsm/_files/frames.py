@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._histogram.histogram import looked_up
 from .._pixels.channels import with_channels
 from .._runtime.lazy import lazy_property
 
@@ -127,6 +128,8 @@ def as_shown(palette: np.ndarray) -> np.ndarray:
 
 def look_up(palette: np.ndarray, indices: np.ndarray) -> np.ndarray:
     """Return `palette[indices]`, quickly and in little memory."""
+    if palette.ndim == 1:
+        return looked_up(np.resize(palette, MAX_ENTRIES), indices)
     palette, flat = np.ascontiguousarray(palette), indices.ravel()
     colors = np.empty((len(flat), *palette.shape[1:]), palette.dtype)
     for start in range(0, len(flat), _LOOKUP_PIXELS):

@@ -1,8 +1,8 @@
 """The exact nearest of up to 256 centres for 8-bit RGB pixels, without a histogram.
 
 A table holds the label of every colour. It is filled a cell of 8 x 8 x 8 colours at a
-time, from the few centres that survive pruning down an octree. One image fills the cells
-that it meets; centres that come again, as with frames and blocks, keep a whole table.
+time, from the few centres that survive pruning down an octree. Pixels fill the cells
+that they meet, and the table is kept, as centres come again with frames and blocks.
 """
 
 from collections.abc import Callable
@@ -40,7 +40,7 @@ _STRIP = 1 << 16  # pixels whose places stay in the cache
 # With fewer pixels to a cell, a histogram is quicker than the table.
 _MIN_PIXELS_PER_CELL = 8
 _PIXELS_PER_THREAD = 1 << 18
-_MIN_PIXELS_TO_KEEP = 1 << 20
+_MIN_PIXELS_TO_FILL_ALL = 1 << 23  # to look for the cells met has by then cost as much
 _MAX_KEPT_TABLES = 2  # of 16 MiB each
 
 
@@ -50,17 +50,17 @@ def nearest_in_cube(
     """Return each pixel's centre, the lowest on a tie; or None if this way would be slow."""
     pixels, known = frozen(pixels), _known(centers.astype(np.uint8).tobytes())
     known.n_pixels += len(pixels)
-    if known.table is None and known.n_pixels >= _MIN_PIXELS_TO_KEEP:
-        # Threads that race here make equal tables, and none is changed afterwards.
-        known.table = _table(np.arange(_N_CELLS), centers)
-    table = known.table
-    if table is None:
-        met = np.zeros(_N_CELLS, np.uint8)
-        _in_strips(pixels, n_threads, lambda _, places: _meet(places, met))
-        keys = np.flatnonzero(met.view(bool).take(_cells_by_key()))
-        if len(pixels) < _MIN_PIXELS_PER_CELL * len(keys):
+    if not known.is_filled.all():
+        met = np.full(_N_CELLS, known.n_pixels >= _MIN_PIXELS_TO_FILL_ALL, np.uint8)
+        if not met[0]:
+            _in_strips(pixels, n_threads, lambda _, places: _meet(places, met))
+        keys = np.flatnonzero(met.view(bool).take(_cells_by_key()) & ~known.is_filled)
+        if not met.all() and len(pixels) < _MIN_PIXELS_PER_CELL * len(keys):
             return None
-        table = _table(keys, centers)
+        # Threads that race here write equal labels.
+        _fill(known.table, keys, centers)
+        known.is_filled[keys] = True
+    table = known.table
     labels = np.empty(len(pixels), np.uint8)
     _in_strips(
         pixels, n_threads, lambda strip, places: _look_up(places, table, labels[strip])
@@ -69,10 +69,11 @@ def nearest_in_cube(
 
 
 class _Known:
-    """How much some centres have been used, and their whole table once it pays."""
+    """The table of some centres, which of its cells are filled, and how much it is used."""
 
-    n_pixels = 0
-    table: np.ndarray | None = None
+    def __init__(self) -> None:
+        self.table = np.empty(_N_CELLS * _CELL, np.uint8)
+        self.is_filled, self.n_pixels = np.zeros(_N_CELLS, bool), 0
 
 
 @lru_cache(_MAX_KEPT_TABLES)
@@ -97,9 +98,8 @@ def _in_strips(
     run_spans(run, len(pixels), n_spans, n_threads)
 
 
-def _table(keys: np.ndarray, centers: np.ndarray) -> np.ndarray:
-    """Return a table in which the cells with these keys are filled."""
-    table = np.empty(_N_CELLS * _CELL, np.uint8)
+def _fill(table: np.ndarray, keys: np.ndarray, centers: np.ndarray) -> None:
+    """Fill the cells that have these keys."""
     centers = np.array(centers, np.float32, order="C")
     _fill_cells(
         keys,
@@ -113,7 +113,6 @@ def _table(keys: np.ndarray, centers: np.ndarray) -> np.ndarray:
         np.empty(len(centers), np.float32),
         table,
     )
-    return table
 
 
 @cache

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._histogram.codes import tabulate
 from .assignment import assign
+from .estimates import UNSURE, sure_labels
 from .points import Points, working_dtype
 
 # Sorting rows into compact blocks pays when there are many centres to prune, and few
@@ -12,16 +13,35 @@ _MIN_CENTERS_TO_SORT = 128
 _MIN_CENTERS_TO_SORT_PIXELS = 32
 _MAX_FEATURES_TO_SORT = 4
 _MIN_ROWS_TO_SORT = 4096
+_MIN_FEATURES_TO_ESTIMATE, _MIN_ROWS_TO_ESTIMATE = 8, 256
+
+
+def nearest_labels(
+    X: np.ndarray, centers: np.ndarray, n_threads: int = 1
+) -> np.ndarray:
+    """Return the labels that `nearest` would, sooner if the rows are wide."""
+    _check_shapes(X, centers)
+    if X.shape[1] < _MIN_FEATURES_TO_ESTIMATE or len(X) < _MIN_ROWS_TO_ESTIMATE:
+        return nearest(X, centers, n_threads)[0]
+    working_dtype(np.float64, centers)  # refuses what cannot be measured
+    labels = sure_labels(X, centers, n_threads)
+    if len(unsure := np.flatnonzero(labels == UNSURE)):
+        labels[unsure] = nearest(X[unsure], centers, n_threads)[0]
+    return labels
+
+
+def _check_shapes(X: np.ndarray, centers: np.ndarray) -> None:
+    if centers.ndim != 2 or centers.shape[1] != X.shape[1] or not len(centers):
+        raise ValueError(
+            f"X has {X.shape[1]} features, but the centres have shape {centers.shape}; fit again."
+        )
 
 
 def nearest(
     X: np.ndarray, centers: np.ndarray, n_threads: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's nearest centre, the lowest index on a tie, and its squared distance."""
-    if centers.ndim != 2 or centers.shape[1] != X.shape[1] or not len(centers):
-        raise ValueError(
-            f"X has {X.shape[1]} features, but the centres have shape {centers.shape}; fit again."
-        )
+    _check_shapes(X, centers)
     enough = (
         _MIN_CENTERS_TO_SORT_PIXELS if X.dtype == np.uint8 else _MIN_CENTERS_TO_SORT
     )

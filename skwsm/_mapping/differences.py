@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from .._runtime.kernels import frozen, kernel
+from .._runtime.simd import peek, poke
+
 _MIN_GAP = 24  # unchanged rows that are worth treating the changes around them apart
 
 
@@ -14,9 +17,18 @@ def changed_bands(pixels: np.ndarray, last: np.ndarray) -> list[slice]:
 
 def differ(pixels: np.ndarray, other: np.ndarray) -> np.ndarray:
     """Return which pixels differ in any channel."""
-    # A channel at a time, since NumPy is slow along short rows.
-    channels = np.moveaxis(pixels != other, -1, 0)
-    found = channels[0].copy()
-    for channel in channels[1:]:
-        found |= channel
-    return found
+    found = np.empty(pixels.shape[:-1], np.uint8)
+    _compare(frozen(pixels), frozen(other), (0,) * pixels.shape[-1], found)
+    return found.view(bool)
+
+
+@kernel
+def _compare(
+    pixels: np.ndarray, other: np.ndarray, channels: tuple[int, ...], found: np.ndarray
+) -> None:
+    for pixel in range(found.size):
+        differs = False
+        for channel in range(len(channels)):
+            place = pixel * len(channels) + channel
+            differs |= peek(pixels, place) != peek(other, place)
+        poke(found, pixel, differs)

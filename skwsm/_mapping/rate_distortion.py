@@ -32,7 +32,7 @@ _MAX_MEAN_ERROR = 30  # counts as no more, or a small palette would take unequal
 # Under this mean error, in squared levels, steps cannot be seen. The dither then fades out,
 # and a bit is worth up to so many times more.
 _UNSEEN_ERROR, _UNSEEN_FACTOR = 1.5, 2
-_LEAST_RATE = 0.25  # the share of that rate that is left in the roughest texture
+_LEAST_RATE = np.float32(0.25)  # the share of it that is left in the roughest texture
 # Smooth areas go this much of the way to full strength, against bands.
 _SMOOTH_BOOST = 0.4
 _LOOKAHEAD = 16  # pixels by which a colour is fetched early
@@ -156,7 +156,7 @@ def begin_row(ranks: np.ndarray, number: int, pricing: Pricing) -> None:
         smoothness = one / np.sqrt(one + roughness)
         is_calm = peek(row.lists, column) < n_entries
         poke(row.strengths, column, (strength + boost * smoothness) * (not is_calm))
-        poke(row.rates, column, max(smoothness, np.float32(_LEAST_RATE)) / error_a_bit)
+        poke(row.rates, column, np.maximum(smoothness, _LEAST_RATE) / error_a_bit)
     for column in range(width):
         came = load_quad(row.below, (column + 1) * QUAD) * peek(row.strengths, column)
         store(row.wanted, column * QUAD, load_quad(row.wanted, column * QUAD) + came)

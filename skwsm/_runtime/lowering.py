@@ -156,14 +156,27 @@ lowest = _reduction(_smaller)
 highest = _reduction(_larger)
 
 
+def _built_in(builder: Any, name: str, vector: Vector, args: Any) -> Any:
+    kind = ir.FunctionType(args[0].type, [arg.type for arg in args])
+    name = f"llvm.{name}.v{vector.lanes}f{vector.dtype.bitwidth}"
+    return builder.call(builder.module.declare_intrinsic(name, fnty=kind), args)
+
+
 @intrinsic
 def square_root(typing: Any, vector: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        name = f"llvm.sqrt.v{vector.lanes}f{vector.dtype.bitwidth}"
-        kind = ir.FunctionType(args[0].type, [args[0].type])
-        return builder.call(builder.module.declare_intrinsic(name, fnty=kind), args)
+        return _built_in(builder, "sqrt", vector, args)
 
     return vector(vector), lower
+
+
+@intrinsic
+def multiply_add(typing: Any, vector: Any, factor: Any, addend: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        factors = _broadcast(context, builder, args[1], factor, vector)
+        return _built_in(builder, "fmuladd", vector, [args[0], factors, args[2]])
+
+    return vector(vector, factor, vector), lower
 
 
 @intrinsic

@@ -2,7 +2,7 @@
 
 The loop vectoriser gives up on running minima with an index and will not reorder
 sums, so the hot loops spell their vectors out. LLVM maps them to whatever the CPU
-has. Every operation is plain IEEE arithmetic in a fixed order, so the results do
+has. Every operation but `multiply_add` is plain IEEE arithmetic in a fixed order, so the results do
 not depend on the width of the hardware.
 
 Arithmetic and comparisons take a vector on the left and a vector or scalar on the
@@ -42,6 +42,8 @@ maximum = Operation("maximum")
 filled = Operation("filled")
 # (vector): correctly rounded, lane by lane
 square_root = Operation("square_root")
+# (vector, scalar, vector): fused where that is quicker, so its last bit may decide nothing
+multiply_add = Operation("multiply_add")
 # (vector, number): the value in that lane
 lane = Operation("lane")
 # (vector, number, value): the vector with that lane replaced

@@ -2,11 +2,18 @@
 
 import os
 import sys
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import copy_context
 from functools import cache
 from itertools import pairwise
+from typing import Any, TypeVar
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+_MAX_AHEAD = 4  # items in hand at once, as each may be a large frame
 
 
 def _usable_cores() -> int:
@@ -76,3 +83,41 @@ def run_spans(
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
+
+
+def map_ahead(
+    function: Callable[[_Item], _Result], items: Iterable[_Item], n_threads: int
+) -> Iterator[_Result]:
+    """Yield `function` of each item in order, while other threads work on the next few.
+
+    The items are drawn in the calling thread, which also works whenever it would wait.
+    """
+    if n_threads == 1:
+        yield from map(function, items)
+        return
+    waiting: deque[list[Any]] = deque()  # each item, after the future of its result
+
+    def first() -> _Result:
+        for job in waiting:
+            if waiting[0][0].done():
+                break
+            if job[0].cancel():
+                job[0] = Future()
+                try:
+                    job[0].set_result(function(job[1]))
+                except Exception as error:  # raised in its turn
+                    job[0].set_exception(error)
+        return waiting.popleft()[0].result()
+
+    try:
+        for item in items:
+            waiting.append([Future(), item])
+            with suppress(RuntimeError):  # as in `run_spans`
+                waiting[-1][0] = _pool().submit(copy_context().run, function, item)
+            if len(waiting) > min(n_threads, _MAX_AHEAD):
+                yield first()
+        while waiting:
+            yield first()
+    finally:
+        for future, _ in waiting:
+            future.cancel()

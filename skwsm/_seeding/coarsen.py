@@ -185,9 +185,9 @@ def _find_middles(keys: np.ndarray, cutting: _Cutting, n_chosen: int) -> None:
             n_wide += length - half > BLOCK
     for search in range(0, 3 * n_chosen, 3):
         if peek(searches, search + 1):
-            start = min(peek(searches, search), len(keys) - BLOCK)
-            are_before = load_block(keys, start) < peek(searches, search + 2)
-            poke(searches, search, start + count_ones(bits(are_before)))
+            first = min(peek(searches, search), len(keys) - BLOCK)
+            are_before = load_block(keys, first) < peek(searches, search + 2)
+            poke(searches, search, first + count_ones(bits(are_before)))
 
 
 @subroutine
@@ -254,7 +254,7 @@ def _put_in_order(
     for place in range(marks.size):
         poke(marks, place, 0)
     for cell in range(n_cells):
-        word, bit = divmod(np.int64(peek(starts, cell)), _WORD_BITS)
+        word, bit = divmod(peek(starts, cell), _WORD_BITS)
         poke(marks, 2 * word, peek(marks, 2 * word) | 1 << bit)
         if cell < n_groups:
             poke(marks, 2 * word + 1, peek(marks, 2 * word + 1) | 1 << bit)

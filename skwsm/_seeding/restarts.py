@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._kmeans.distinct import distinct_points, drop_weightless
-from .._kmeans.nearest import nearest
+from .._kmeans.nearest import nearest_labels
 from .._kmeans.points import Points, tamed
 from .._kmeans.sort_means import Clustering, Report, sort_means
 from .divisive import divisive
@@ -65,5 +65,5 @@ def cluster_rows(
     if len(rows) == len(all_rows):
         labels = best.labels.take(inverse)
     else:
-        labels, _ = nearest(all_rows, best.centers, n_threads)
+        labels = nearest_labels(all_rows, best.centers, n_threads)
     return best._replace(labels=labels, sse=best.sse * unit), len(points)

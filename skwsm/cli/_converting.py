@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain, repeat
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -11,9 +12,10 @@ from .._files.frames import Frame
 from .._files.quantizing import Savings, quantized_for, settled
 from .._files.reading.limits import Limits
 from .._files.reel import Reel, scratch_file
-from .._files.writing.format import Format
+from .._files.writing.format import Coding, Format
 from .._files.writing.writer import check_holds, encode
 from .._pixels.options import Options
+from .._runtime.threads import count_threads, map_ahead
 from ._inputs import Source, is_stream, read_each
 from ._scoring import frames_psnr, same_timing
 from ._terminal import note, tracked
@@ -67,7 +69,8 @@ def convert(source: Source, format: Format, recipe: Recipe) -> Converted:
     )
     content = scratch_file(frames)
     watched = results.watched(partial(tracked, doing="Writing", n_frames=len(frames)))
-    written = encode(watched, format, content, {}, recipe.compression)
+    coding = Coding(recipe.compression, count_threads(options.n_jobs))
+    written = encode(watched, format, content, {}, coding)
     n_bytes = content.tell()
     content.seek(0)
     return Converted(
@@ -81,17 +84,21 @@ def convert(source: Source, format: Format, recipe: Recipe) -> Converted:
 
 
 def read_sequence(
-    paths: Sequence[Path], fps: float, limits: Limits, data_range: float | None
+    paths: Sequence[Path], fps: float, limits: Limits, options: Options
 ) -> Source:
     """Return the frames of all these files as one animation, which loops for ever."""
     n_bytes = 0
+    n_threads = 1 if any(map(is_stream, paths)) else count_threads(options.n_jobs)
+
+    def begun(path: Path) -> Iterator[tuple[Path, Source]]:
+        """Decode a file's first picture now, and any others when they are wanted."""
+        found = read_each(path, limits, options.data_range)
+        return zip(repeat(path), chain([next(found)], found))
 
     def frames() -> Iterator[Frame]:
         nonlocal n_bytes
         size = None
-        sources = (
-            (p, each) for p in paths for each in read_each(p, limits, data_range)
-        )
+        sources = chain.from_iterable(map_ahead(begun, paths, n_threads))
         for path, source in sources:
             n_bytes += source.n_bytes
             if len(paths) > 1 and len(source.frames) > 1:

@@ -107,7 +107,7 @@ def quantize(
         if fps is None:
             source = read(path, limits, options.data_range)
         else:
-            source = read_sequence(sequence, fps, limits, options.data_range)
+            source = read_sequence(sequence, fps, limits, options)
         own, savings = options, Savings()
         if web:
             own, savings = _web.suited(options, source.frames, given)

@@ -6,12 +6,22 @@ import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TypeVar
+from contextvars import ContextVar
+from typing import NamedTuple, TypeVar
 
 import click
 from PIL import Image
 
-_current = threading.local()
+
+class _Job(NamedTuple):
+    """The file in hand, which threads that help with it share."""
+
+    prefix: str
+    told: set[str]
+    is_in_batch: bool
+
+
+_job: ContextVar[_Job | None] = ContextVar("job", default=None)
 _Item = TypeVar("_Item")
 _QUIET_FRAMES = 30  # so short a clip is done before a count could be read
 _ERASE_LINE = "\r\x1b[K"
@@ -31,7 +41,8 @@ def tell(text: object) -> None:
 
 def tracked(frames: Iterable[_Item], doing: str, n_frames: int = 0) -> Iterator[_Item]:
     """Yield the frames, and count those of a long clip on the terminal, outside a batch."""
-    shows = sys.stderr.isatty() and not getattr(_current, "is_in_batch", False)
+    job = _job.get()
+    shows = sys.stderr.isatty() and not (job and job.is_in_batch)
     of_all = f" of {n_frames}" if n_frames else ""
     try:
         for number, frame in enumerate(frames, 1):
@@ -57,20 +68,19 @@ def cause(error: Exception) -> str:
 @contextmanager
 def working_on(name: object, is_in_batch: bool) -> Iterator[None]:
     """Put `name` before this thread's warnings, and give each of them once."""
-    _current.prefix, _current.told = f"{name}: ", set()
-    _current.is_in_batch = is_in_batch
+    token = _job.set(_Job(f"{name}: ", set(), is_in_batch))
     try:
         yield
     finally:
-        del _current.prefix, _current.told
+        _job.reset(token)
 
 
-def note(message: object, *_: object, **__: object) -> None:
+def note(message: object, *details: object, **more: object) -> None:
     """Say something about the file in hand; this also serves as `warnings.showwarning`."""
-    told: set[str] = getattr(_current, "told", set())
+    prefix, told, _ = _job.get() or _Job("", set(), False)
     if str(message) not in told:
         told.add(str(message))
-        tell(f"{getattr(_current, 'prefix', '')}note: {message}")
+        tell(f"{prefix}note: {message}")
 
 
 class _Notes(logging.Handler):

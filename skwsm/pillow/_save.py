@@ -18,8 +18,10 @@ from .._files.quantizing import quantized_for
 from .._files.reading.images import all_frames, current_frames
 from .._files.reading.info import loop_set_by_hand
 from .._files.reel import Reel, scratch_file
+from .._files.writing.format import Coding
 from .._files.writing.writer import check_holds, encode, format_named
 from .._pixels.options import Options
+from .._runtime.threads import count_threads
 
 _Picture = Image.Image | np.ndarray
 _FRAMES_CURE = (
@@ -76,7 +78,7 @@ def save(
         frames = quantized_for(chosen, in_one_space(frames), MAX_ENTRIES, Options())
     # Written apart first, so that a failure leaves nothing in the caller's file.
     with scratch_file(frames) as content:
-        encode(frames, chosen, content, params)
+        encode(frames, chosen, content, params, Coding(Options.effort, count_threads()))
         content.seek(0)
         if isinstance(path, str | PathLike):
             with atomic_write(path) as file:

@@ -8,7 +8,7 @@ import numpy as np
 from ..color_tables import index_bits, packed_rows
 from ..frames import METRES_AN_INCH
 from ..reel import Reel
-from .format import Format, Params
+from .format import Coding, Format, Params
 
 _HEADERS = struct.Struct("<2sI4xI IiiHH4xIiiII")  # the file's, then the picture's
 _PICTURE_HEADER_BYTES = 40
@@ -16,7 +16,7 @@ _USUAL_DPI = 96, 96
 _MAX_BYTES = 2**32 - 1
 
 
-def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
+def _write(frames: Reel, file: IO[bytes], params: Params, coding: Coding) -> Reel:
     (frame,) = frames
     palette = frame.entries[:, :3]
     # Pillow takes the greys 0, 1, 2... for a file of 8 bits, whatever its depth.

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from PIL import Image
 
@@ -16,17 +16,25 @@ MAX_INT32 = 2**31 - 1
 USUAL_PARAMS = frozenset({"icc_profile", "exif", "dpi", "comment", "loop", "optimize"})
 
 
+class Coding(NamedTuple):
+    """What may be spent on compression."""
+
+    effort: (
+        str  # a preset; or "web", which is "best" where that buys bytes for its time
+    )
+    n_threads: int
+
+
 @dataclass(frozen=True)
 class Format:
     """A format's means and bounds.
 
-    `write(frames, file, params, effort)` takes indexed frames and the caller's arguments
+    `write(frames, file, params, coding)` takes indexed frames and the caller's arguments
     for Pillow, which win over metadata. It returns the frames as the file shows them.
-    `effort` is a preset, or "web": the best of what does not take long for few bytes.
     """
 
     name: str
-    write: Callable[[Reel, IO[bytes], Params, str], Reel]
+    write: Callable[[Reel, IO[bytes], Params, Coding], Reel]
     # Fields of `Metadata`; "profile" and "color", for ICC alone or all colour tags;
     # "frames", "alpha", and "sizes" or "patches" for pages or frames that differ in size.
     holds: tuple[str, ...]

@@ -7,14 +7,15 @@ from typing import IO, Any
 import numpy as np
 
 from ..._color.color_points import entries_in_use
+from ..._runtime.threads import map_ahead
 from ..color_tables import clear_entry, codes_of, in_one_table
 from ..frames import GIF_TICK_MS, MAX_ENTRIES, Frame, look_up
 from ..hard_alpha import with_hard_alpha
 from ..reel import Reel
 from . import by_pillow
 from .changes import SPARSE_SHARE, Change, Schedule, changes, count_stored, schedule_of
-from .format import USUAL_PARAMS, Format, Params, checked_loop
-from .lzw import Compressor, in_blocks
+from .format import USUAL_PARAMS, Coding, Format, Params, checked_loop
+from .lzw import compress, in_blocks
 from .timing import as_played, for_players
 
 _MAX_FIELD = 65535  # sizes, repeats and delays have 16 bits
@@ -23,7 +24,7 @@ _KEEP, _CLEAR = 1, 2  # disposal methods
 _HAS_TABLE, _EIGHT_BIT_COLOR = 0x80, 0x70
 
 
-def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
+def _write(frames: Reel, file: IO[bytes], params: Params, coding: Coding) -> Reel:
     frames = with_hard_alpha(frames)
     is_own = params.keys() <= USUAL_PARAMS and frames.has_one_size
     # Pillow finds repeats for itself.
@@ -34,7 +35,7 @@ def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
     if metadata.plays not in (None, 1):
         defaults["loop"] = max((metadata.plays or 0) - 1, 0)  # GIF counts repeats
     if is_own:
-        _write_changes(in_one_table(frames), schedule, file, defaults | params, effort)
+        _write_changes(in_one_table(frames), schedule, file, defaults | params, coding)
     else:
         # Pillow's optimiser drops keys and scrambles palettes; without disposal, frames trail.
         disposal = _CLEAR if frames.is_see_through else _KEEP
@@ -44,7 +45,7 @@ def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
 
 
 def _write_changes(
-    frames: Reel, schedule: Schedule, file: IO[bytes], params: Params, effort: str
+    frames: Reel, schedule: Schedule, file: IO[bytes], params: Params, coding: Coding
 ) -> None:
     first, is_animated = frames.outlines[0], count_stored(schedule) > 1
     has_clear = frames.is_see_through
@@ -61,20 +62,21 @@ def _write_changes(
     background = clear_entry(first.entries)
     file.write(b"GIF89a" + struct.pack("<HHBBx", *first.size, flags, background or 0))
     file.write(table + _extensions(params["loop"], params["comment"]))
-    compress = Compressor()
-    for change in every_change():
-        key = _key(change, has_clear)
-        data = _compressed(change, key, compress, effort)
+
+    def coded(change: Change) -> bytes:
+        key, control = _key(change, has_clear), b""
         if is_animated or key is not None or change.duration:
             flags = (_CLEAR if change.is_wiped else _KEEP) << 2 | (key is not None)
             ticks = round(change.duration / GIF_TICK_MS)
-            file.write(b"!\xf9\4" + struct.pack("<BHBx", flags, ticks, key or 0))
+            control = b"!\xf9\4" + struct.pack("<BHBx", flags, ticks, key or 0)
         flags, table = 0, b""
         if not np.array_equal(change.frame.entries, first.entries):
             size_bits, table = _table(change.frame.entries, 1 + (key or 0))
             flags = _HAS_TABLE | size_bits
-        place = change.left, change.top, *change.frame.size
-        file.write(b"," + struct.pack("<4HB", *place, flags) + table + data)
+        place = struct.pack("<4HB", change.left, change.top, *change.frame.size, flags)
+        return control + b"," + place + table + _compressed(change, key, coding.effort)
+
+    file.writelines(map_ahead(coded, every_change(), coding.n_threads))
     file.write(b";")
 
 
@@ -118,19 +120,19 @@ def _key(change: Change, has_clear: bool) -> int | None:
     # Some readers show clear pixels only if every frame has a key.
     if key is None and (has_clear or not change.is_new.all()):
         # Each frame has its own, so any index that its new pixels lack will do.
-        counts = np.bincount(change.frame.values[change.is_new], minlength=MAX_ENTRIES)
-        return None if counts.all() else int(counts.argmin())
+        values, is_new = change.frame.values, change.is_new
+        used = entries_in_use((values * is_new).ravel(), MAX_ENTRIES)
+        used[0] = (is_new & (values == 0)).any()
+        return None if used.all() else int(used.argmin())
     return key
 
 
-def _compressed(
-    change: Change, key: int | None, compress: Compressor, effort: str
-) -> bytes:
+def _compressed(change: Change, key: int | None, effort: str) -> bytes:
     """Return a change's data, in the shortest of a few ways to use the key."""
     indices, alphas = change.frame.values, change.frame.entries[:, 3]
     if key is not None and np.count_nonzero(alphas == 0) > 1:
         indices = np.where(look_up(alphas, indices), indices, np.uint8(key))
-    new_share, ways = change.is_new.mean(), [indices]
+    new_share, ways = np.count_nonzero(change.is_new) / indices.size, [indices]
     if key is not None and new_share < 1:
         ways = [np.where(change.is_new, indices, np.uint8(key))]
         if effort != "fast":

@@ -14,28 +14,19 @@ _TRIAL_CODES = 128
 # stb_image counts codes on past a full dictionary, and gives up at 8,192.
 _MAX_NUMBERED = 8190
 
-# A string's key is the code of all but its last symbol, times 256, plus that symbol. These
-# are codes by key, and keys by code; a code counts only if both agree, so none is erased.
-_Dictionary = tuple[np.ndarray, np.ndarray]
+# A string's key is the code of all but its last symbol, times 256, plus that symbol. The
+# dictionary is a hash table of keys, each above its code, and small enough for the cache.
+_HASH_BITS, _SCATTER = 15, 2654435761
 
 
-class Compressor:
-    """Compresses one picture after another."""
-
-    def __init__(self) -> None:
-        codes = np.zeros(_MAX_CODES << 8, np.uint16)
-        keys = np.empty(_MAX_CODES, np.int32)
-        self._dictionary = codes, keys
-
-    def __call__(self, indices: np.ndarray, keeps_full: bool = True) -> bytes:
-        """Return a picture's data. Unless it `keeps_full`, a full dictionary is cleared."""
-        most = _MAX_NUMBERED if keeps_full else _MAX_CODES
-        code_size = max(int(indices.max()).bit_length(), _MIN_CODE_SIZE)
-        stream = np.empty(2 * indices.size + 16, np.uint8)
-        n_bytes = _compress(
-            frozen(indices).ravel(), code_size, most, self._dictionary, stream
-        )
-        return bytes([code_size]) + in_blocks(stream[:n_bytes].tobytes())
+def compress(indices: np.ndarray, keeps_full: bool = True) -> bytes:
+    """Return a picture's data. Unless it `keeps_full`, a full dictionary is cleared."""
+    most = _MAX_NUMBERED if keeps_full else _MAX_CODES
+    code_size = max(int(indices.max()).bit_length(), _MIN_CODE_SIZE)
+    stream = np.empty(2 * indices.size + 16, np.uint8)
+    dictionary = np.empty(1 << _HASH_BITS, np.uint32)
+    n_bytes = _compress(frozen(indices).ravel(), code_size, most, dictionary, stream)
+    return bytes([code_size]) + in_blocks(stream[:n_bytes].tobytes())
 
 
 def in_blocks(content: bytes) -> bytes:
@@ -54,13 +45,11 @@ def _compress(
     symbols: np.ndarray,
     code_size: int,
     most: int,
-    dictionary: _Dictionary,
+    dictionary: np.ndarray,
     stream: np.ndarray,
 ) -> int:
     """Write the codes, and return their length in bytes."""
     clear = 1 << code_size
-    for code in range(clear + 2):
-        poke(dictionary[1], code, -1)
     place, n_bits = 0, _put(stream, 0, clear, clear)
     while place < len(symbols):
         place, n_bits, n_codes = _fill(
@@ -77,29 +66,33 @@ def _fill(
     start: int,
     clear: int,
     most: int,
-    dictionary: _Dictionary,
+    dictionary: np.ndarray,
     stream: np.ndarray,
     first_bit: int,
 ) -> tuple[int, int, int]:
     """Write pixels with one dictionary; return the place, bits and codes where it stops paying."""
-    codes, keys = dictionary
+    for slot in range(len(dictionary)):
+        poke(dictionary, slot, 0)
     place, n_bits, n_codes = start, first_bit, clear + 2
     trial_place, trial_bit = place, n_bits
     for _ in range(n_codes, most):
         if place == len(symbols):
             break
-        code, key = np.int64(peek(symbols, place)), np.int64(0)
+        code, key, slot = int(np.int64(peek(symbols, place))), 0, 0
         place += 1
         while place < len(symbols):
             key = code << 8 | peek(symbols, place)
-            longer = np.int64(peek(codes, key))
-            if longer >= n_codes or peek(keys, longer) != key:
+            slot = key * _SCATTER >> 32 - _HASH_BITS & (1 << _HASH_BITS) - 1
+            found = int(np.int64(peek(dictionary, slot)))
+            while found and found >> _MAX_WIDTH != key:
+                slot = slot + 1 & (1 << _HASH_BITS) - 1
+                found = int(np.int64(peek(dictionary, slot)))
+            if not found:
                 break
-            code, place = longer, place + 1
+            code, place = found % _MAX_CODES, place + 1
         n_bits = _put(stream, n_bits, code, n_codes - 1)
         if n_codes < _MAX_CODES:
-            poke(codes, key, n_codes)
-            poke(keys, n_codes, key)
+            poke(dictionary, slot, key << _MAX_WIDTH | n_codes)
             n_codes, trial_place, trial_bit = n_codes + 1, place, n_bits
         elif n_bits - trial_bit == _TRIAL_CODES * _MAX_WIDTH:
             lately, before = place - trial_place, trial_place - start

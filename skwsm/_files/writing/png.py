@@ -10,13 +10,22 @@ from typing import IO
 import numpy as np
 from PIL import Image, PngImagePlugin
 
+from ..._runtime.threads import map_ahead
 from ..color_tables import in_one_table, index_bits, packed_rows, with_clear_entry
 from ..frames import COLOR_UNITS, Frame, Metadata, look_up
 from ..reading.png_chunks import SIGNATURE, chunks_of, packed
 from ..reel import Reel
 from . import by_pillow
 from .changes import Change, Schedule, changes, count_stored, schedule_of
-from .format import MAX_INT32, USUAL_PARAMS, Format, Params, checked_loop, still_params
+from .format import (
+    MAX_INT32,
+    USUAL_PARAMS,
+    Coding,
+    Format,
+    Params,
+    checked_loop,
+    still_params,
+)
 from .png_rows import compressed, quick_size
 from .timing import as_played, for_players
 
@@ -26,7 +35,7 @@ _MAX_DURATION = _MAX_FIELD * 1000
 _CHUNK_BYTES = 1 << 20  # some readers limit a chunk's length
 
 
-def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
+def _write(frames: Reel, file: IO[bytes], params: Params, coding: Coding) -> Reel:
     first = frames.outlines[0]
     chunks = _chunks(first.metadata, params.get("pnginfo"))
     params = still_params(first) | params | {"pnginfo": chunks}
@@ -44,14 +53,15 @@ def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
     depth = (
         8 if palette is None or is_animated else index_bits(len(palette), (1, 2, 4, 8))
     )
-    coder = _Coder(palette, key, depth, "best" if params.get("optimize") else effort)
+    effort = "best" if params.get("optimize") else coding.effort
+    coder = _Coder(palette, key, depth, effort)
     kind = _RGBA if palette is None else _INDEXED
     header = struct.pack(">IIBB3x", *first.size, depth, kind)
     before, after = _ancillary(palette, params)
     file.write(SIGNATURE + packed(b"IHDR", header) + before)
     if is_animated:
         plays = checked_loop(params.get("loop", first.metadata.plays) or 0, MAX_INT32)
-        file.writelines(_animation(tabled, schedule, plays, coder))
+        file.writelines(_animation(tabled, schedule, plays, coder, coding.n_threads))
     else:
         parts = coder.parts(coder.rows(next(iter(tabled))))
         file.writelines(packed(b"IDAT", part) for part in parts)
@@ -92,16 +102,21 @@ class _Coder:
 
 
 def _animation(
-    frames: Reel, schedule: Schedule, plays: int, coder: _Coder
+    frames: Reel, schedule: Schedule, plays: int, coder: _Coder, n_threads: int
 ) -> Iterator[bytes]:
     yield packed(b"acTL", struct.pack(">II", count_stored(schedule), plays))
     numbers = count()
-    for change in changes(frames, schedule):
-        (rows, blends), number = coder.smaller_way(change), next(numbers)
+
+    def coded(change: Change) -> tuple[Change, list[bytes], bool]:
+        rows, blends = coder.smaller_way(change)
+        return change, coder.parts(rows), blends
+
+    for change, parts, blends in map_ahead(coded, changes(frames, schedule), n_threads):
+        number = next(numbers)
         box = (*change.frame.size, change.left, change.top)
         delay = _delay(change.duration)
         yield packed(b"fcTL", struct.pack(">5I2HxB", number, *box, *delay, blends))
-        for part in coder.parts(rows):
+        for part in parts:
             if number:
                 yield packed(b"fdAT", struct.pack(">I", next(numbers)) + part)
             else:

@@ -7,7 +7,7 @@ from deflate import zlib_compress
 _LEVELS = {"fast": 6, "balanced": 10, "web": 11, "best": 12}
 # Level 12 takes up to six times as long as 10. For the web, only a picture this small gets
 # it; and one that shrinks by less than this factor, as a photo does, gains nothing over 10.
-_MAX_SMALL_BYTES, _MIN_SHRINKING = 1 << 18, 4
+_MAX_SMALL_BYTES, _MIN_SHRINKING = 1 << 19, 4
 _TRIAL_LEVEL = 5
 # Filters are tried on about this many bytes, taken in bands of rows from all over.
 _TRIAL_BYTES, _TRIAL_ROWS = 1 << 15, 8

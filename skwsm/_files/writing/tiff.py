@@ -9,10 +9,10 @@ from ..exif import LAYOUT_TAGS, TEXT_TAGS, parse_exif, without_tags
 from ..frames import Frame
 from ..modes import to_image
 from ..reel import Reel
-from .format import Format, Params, as_rgba, save_images, still_params
+from .format import Coding, Format, Params, as_rgba, save_images, still_params
 
 
-def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
+def _write(frames: Reel, file: IO[bytes], params: Params, coding: Coding) -> Reel:
     if frames.is_see_through:
         images = [as_rgba(frame) for frame in frames]
     else:

@@ -7,11 +7,12 @@ from typing import IO
 import numpy as np
 from PIL import Image
 
+from ..._runtime.threads import map_ahead
 from ..frames import look_up
 from ..reel import Reel
 from . import by_pillow
 from .changes import SPARSE_SHARE, Change, Schedule, changes, count_stored, schedule_of
-from .format import USUAL_PARAMS, Format, Params, checked_loop, still_params
+from .format import USUAL_PARAMS, Coding, Format, Params, checked_loop, still_params
 from .timing import as_played, for_players
 
 _MAX_DURATION, _MAX_PLAYS = 2**24 - 1, 2**16 - 1
@@ -28,21 +29,21 @@ _HEADER_BYTES = 12  # "RIFF", a length and "WEBP"
 _FLAGS_PLACE = _HEADER_BYTES + 8
 
 
-def _write(frames: Reel, file: IO[bytes], params: Params, effort: str) -> Reel:
-    coding = {"lossless": True} | _EFFORTS[effort]
-    params = coding | still_params(frames.outlines[0]) | params
-    is_own = params.keys() <= USUAL_PARAMS | coding.keys() and params["lossless"]
+def _write(frames: Reel, file: IO[bytes], params: Params, coding: Coding) -> Reel:
+    settings = {"lossless": True} | _EFFORTS[coding.effort]
+    params = settings | still_params(frames.outlines[0]) | params
+    is_own = params.keys() <= USUAL_PARAMS | settings.keys() and params["lossless"]
     asked = schedule_of(frames, _MAX_DURATION, is_own)
     schedule = for_players(asked, "WebP", 1, _MAX_DURATION)
     if is_own and count_stored(schedule) > 1:
-        _write_changes(frames, schedule, file, params)
+        _write_changes(frames, schedule, file, params, coding.n_threads)
     else:
         by_pillow.write_webp(frames, schedule, file, params)
     return as_played(frames, asked, schedule)
 
 
 def _write_changes(
-    frames: Reel, schedule: Schedule, file: IO[bytes], params: Params
+    frames: Reel, schedule: Schedule, file: IO[bytes], params: Params, n_threads: int
 ) -> None:
     first = frames.outlines[0]
     profile = params.get("icc_profile")
@@ -56,9 +57,12 @@ def _write_changes(
     if profile:
         file.write(_chunk(b"ICCP", profile))
     file.write(_chunk(b"ANIM", struct.pack("<4xH", plays)))
-    for change in changes(frames, schedule, step=2):
+    for change, picture, blends in map_ahead(
+        lambda change: (change, *_smaller_way(change, params)),
+        changes(frames, schedule, step=2),
+        n_threads,
+    ):
         duration = round(change.duration)
-        picture, blends = _smaller_way(change, params)
         flags |= _HAS_ALPHA * blends  # what it leaves alone is clear
         width, height = change.frame.size
         head = _fields(

@@ -7,12 +7,11 @@ from typing import IO, Any
 import numpy as np
 
 from ..._checks.warning import warn
-from ..._pixels.options import Options
 from ..conversions import each_in_srgb, in_one_space
 from ..frames import METRES_AN_INCH, STRETCHED_MS, ColorTags, Frame, Metadata
 from ..reel import Reel
 from .bmp import BMP
-from .format import MAX_INT32, Format, Params
+from .format import MAX_INT32, Coding, Format, Params
 from .gif import GIF
 from .png import PNG
 from .tiff import TIFF
@@ -82,7 +81,7 @@ def encode(
     format: Format,
     file: IO[bytes],
     params: Params,
-    effort: str = Options.effort,
+    coding: Coding,
 ) -> Reel:
     """Write indexed frames, and return them as the file shows them.
 
@@ -104,7 +103,7 @@ def encode(
     frames = _with_held_colors(in_one_space(frames), format)
     outlines = _with_held_tags(frames.outlines, format)
     frames = frames.relabelled(_with_held_timing(outlines, format))
-    return format.write(frames, file, params, effort)
+    return format.write(frames, file, params, coding)
 
 
 def _timed(frames: list[Frame], duration: Any) -> list[Frame]:
