@@ -16,6 +16,7 @@ from .spaces import Metric, Space
 _LABEL_STRIDE = (
     13  # one label in so many nearly always shows that every entry is in use
 )
+_WIDE_ROW = 128
 _COLORS_AT_ONCE = 1 << 16  # laid out in float64 for one search
 
 
@@ -60,9 +61,14 @@ class ColorPoints:
     @lazy_property
     def bounds(self) -> np.ndarray:
         """The least value of each channel, and then the greatest."""
-        # A channel at a time, since NumPy is slow along short rows.
-        channels = map(np.ascontiguousarray, self.colors.T)
-        return np.array([(each.min(), each.max()) for each in channels]).T
+        # Many colours to a row, since NumPy is slow along short ones.
+        n_channels, n_left = self.colors.shape[1], len(self.colors) % _WIDE_ROW
+        wide = self.colors[n_left:].reshape(-1, _WIDE_ROW * n_channels)
+        ends = [wide.min(axis=0), wide.max(axis=0)] if len(wide) else []
+        few = np.vstack(
+            [self.colors[:n_left], *(e.reshape(-1, n_channels) for e in ends)]
+        )
+        return np.array([few.min(axis=0), few.max(axis=0)])
 
     def reweighted(self, weights: np.ndarray) -> "ColorPoints":
         """Return the same colours under other weights."""

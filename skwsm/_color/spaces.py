@@ -1,5 +1,6 @@
 """Coordinates in which squared distance is the error to minimise, and back to colours."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from .._histogram.histogram import looked_up
 from .._kmeans.points import working_dtype
 from .._pixels.scale import Scale, full_scale
-from .._runtime.kernels import frozen, kernel
+from .._runtime.kernels import kernel, subroutine
 from .._runtime.simd import peek, poke
 
 # Linear sRGB to cone responses, and their cube roots to Oklab (Ottosson, 2020).
@@ -39,6 +40,7 @@ _TO_LAB = np.array([[0, 1.16, 0], [5, -5, 0], [0, 2, -2]])
 _RECIPES = {"oklab": (_TO_CONES, 1e-6, _TO_OKLAB), "lab": (_TO_XYZ, 6 / 29, _TO_LAB)}
 LINEAR_SLOPE = 12.92  # of stored values against light, near black
 _HALLEY_STEPS = 3
+_ROWS_AT_ONCE = 1 << 10
 # Oklab is too steep below black to follow. Values there count as black, but for this
 # share, which keeps distinct colours distinct.
 _BELOW_BLACK_SHARE = 1e-6
@@ -48,14 +50,33 @@ _HUE_STRETCH = {"srgb": 2.0, "oklab": 1.3, "lab": 0.2}
 _ACCENTED_KNEE = 0.2
 
 
-def _recipe_of(
-    name: str, accents: float
-) -> tuple[np.ndarray, float, np.ndarray] | None:
+class _Recipe(NamedTuple):
+    """A perceptual space: its two affine maps, the line below its knee, and the way back."""
+
+    first: np.ndarray
+    second: np.ndarray
+    knee: float
+    line: np.ndarray  # where it ends, its slope and its intercept
+    undo_first: np.ndarray
+    undo_second: np.ndarray
+
+
+@lru_cache(8)
+def _recipe_of(name: str, accents: float) -> _Recipe | None:
     if name not in _RECIPES:
         return None
     first, knee, second = _RECIPES[name]
-    stretch = 1 + _HUE_STRETCH[name] * accents * np.array([[0], [1], [1]])
-    return first, max(knee, _ACCENTED_KNEE * accents), second * stretch
+    second = second * (1 + _HUE_STRETCH[name] * accents * np.array([[0], [1], [1]]))
+    knee = max(knee, _ACCENTED_KNEE * accents)
+    black = second.sum(axis=1) * 2 * knee / 3
+    return _Recipe(
+        np.column_stack([first, np.zeros(3)]),
+        np.column_stack([second, -black]),
+        knee,
+        np.array([knee**3, 1 / (3 * knee**2), 2 * knee / 3]),
+        np.linalg.inv(first).T,
+        np.linalg.inv(second).T,
+    )
 
 
 def _away_from_grey(tones: np.ndarray, factor: float) -> np.ndarray:
@@ -196,7 +217,6 @@ class Space:
 
     def _perceptual(self, tones: np.ndarray) -> np.ndarray:
         assert self._recipe
-        first, knee, second = self._recipe
         below_black = None
         if self._dtype == np.uint8 and self._top == 255:
             values = looked_up(_LINEAR_8_BIT.astype(self.dtype), tones)
@@ -212,11 +232,8 @@ class Space:
             values = to_linear(values)
         if self._n_tones == 1:
             values = values.repeat(3, axis=1)
-        black = second.sum(axis=1) * 2 * knee / 3
-        constants = np.array([knee**3, 1 / (3 * knee**2), 2 * knee / 3], values.dtype)
-        _mix(values, frozen(np.column_stack([first, np.zeros(3)]).astype(values.dtype)))
-        _compress(values, constants)
-        _mix(values, frozen(np.column_stack([second, -black]).astype(values.dtype)))
+        first, second, _, line, _, _ = self._recipe
+        _convert(values, *(each.astype(values.dtype) for each in (first, line, second)))
         values = values[:, : self._n_tones]
         return (
             values if below_black is None else values + _BELOW_BLACK_SHARE * below_black
@@ -224,10 +241,10 @@ class Space:
 
     def _from_perceptual(self, values: np.ndarray) -> np.ndarray:
         assert self._recipe
-        first, knee, second = self._recipe
-        roots = values @ np.linalg.inv(second).T[: self._n_tones] + 2 * knee / 3
+        _, _, knee, _, undo_first, undo_second = self._recipe
+        roots = values @ undo_second[: self._n_tones] + 2 * knee / 3
         mixed = np.where(roots > knee, roots**3, (roots - 2 * knee / 3) * 3 * knee**2)
-        return _from_linear(mixed @ np.linalg.inv(first).T)[:, : self._n_tones]
+        return _from_linear(mixed @ undo_first)[:, : self._n_tones]
 
 
 @kernel
@@ -248,6 +265,18 @@ def _weigh_by_opacity(
 
 
 @kernel
+def _convert(
+    values: np.ndarray, first: np.ndarray, line: np.ndarray, second: np.ndarray
+) -> None:
+    """Turn light into coordinates in place, by parts that stay in the cache."""
+    for start in range(0, len(values), _ROWS_AT_ONCE):
+        part = values[start : start + _ROWS_AT_ONCE]
+        _mix(part, first)
+        _compress(part, line)
+        _mix(part, second)
+
+
+@subroutine
 def _mix(values: np.ndarray, matrix: np.ndarray) -> None:
     """Apply a 3 x 4 affine map in place; unlike BLAS, it rounds every row alike."""
     for start in range(0, values.size, 3):
@@ -257,7 +286,7 @@ def _mix(values: np.ndarray, matrix: np.ndarray) -> None:
             poke(values, start + row, mixed + matrix[row, 3])
 
 
-@kernel
+@subroutine
 def _compress(values: np.ndarray, constants: np.ndarray) -> None:
     """Take cube roots in place, by steps that vectorise, with a straight line near zero."""
     threshold, slope, intercept = constants[0], constants[1], constants[2]

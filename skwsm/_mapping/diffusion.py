@@ -36,10 +36,11 @@ from .._runtime.simd import (
     trailing_zeros,
     with_lane,
 )
+from .._runtime.threads import run_spans
 from .dither_space import WHITE
 from .full_search import AllEntries, all_entries_of, has_entry_ahead, nearest_of_all
-from .neighbours import Neighbours, Shades
-from .perceptual import Perceptual, perceptual_tables
+from .neighbours import Neighbours
+from .perceptual import Perceptual, as_vectors, perceptual_tables
 
 BAND = LIST_LENGTH  # one vector
 _LAG = 2
@@ -66,6 +67,7 @@ _KEPT_STEPS = 4
 _PLANE = BAND + 1
 _ERRORS = QUAD * _PLANE
 _STEP = 2 * _ERRORS
+_COLORS_AT_ONCE = 1 << 14  # whose positions stay in the cache
 _LOOKAHEAD = 4  # steps by which a pixel's colour is fetched early
 
 
@@ -107,15 +109,32 @@ class Diffusion:
     def __init__(
         self, match: Match, near: Neighbours, strength: float, has_blank: bool
     ) -> None:
-        shades = near.shades(match.points.colors, near.lists_of(match))
-        perceptual = perceptual_tables(match.points, near)
+        points, own_lists = match.points, near.lists_of(match)
+        perceptual, axes = perceptual_tables(points, near), (0,) * near.space.n_axes
+        # A shade is a colour's position, its list, and any position in a perceptual space:
+        # side by side, so that one fetch from memory brings them all.
+        width = len(axes) + 1 + QUAD * bool(len(perceptual.slopes))
+        shades = np.empty((len(own_lists) + has_blank, width), np.float32)
+        centers = frozen(near.space.centers)
+
+        def fill(start: int, stop: int) -> None:
+            positions = seen = near.space.place(points.colors[start:stop])
+            if len(perceptual.slopes):
+                seen = as_vectors(points.coordinates[start:stop], points.space, near)
+            _pack(
+                positions,
+                own_lists[start:stop],
+                seen,
+                centers,
+                axes,
+                shades[start:stop],
+            )
+
+        run_spans(fill, len(own_lists), len(own_lists) // _COLORS_AT_ONCE, 1)
         if has_blank:  # a calm colour on the first entry
-            positions = np.vstack([shades.positions, near.space.centers[:1]])
-            shades = Shades(positions, np.append(shades.lists, np.int32(0)))
-            if len(perceptual.colors):
-                colors = np.vstack([perceptual.colors, perceptual.table[0, :, 0]])
-                perceptual = perceptual._replace(colors=frozen(colors))
-        lists, axes = _laid_out(near, perceptual, strength), (0,) * near.space.n_axes
+            blank = *centers[0, : len(axes)], 0, *perceptual.table[0, :, 0]
+            shades[-1] = blank[:width]
+        lists = _laid_out(near, perceptual, strength)
         self._arguments = shades, perceptual, lists, all_entries_of(near), axes
 
     def begin(self, width: int) -> Callable[[np.ndarray, int, np.ndarray], None]:
@@ -137,7 +156,7 @@ class Diffusion:
 def _laid_out(near: Neighbours, perceptual: Perceptual, strength: float) -> _Lists:
     centers = near.space.centers
     gaps = np.maximum(np.resize(near.gaps, len(near.ids)), near.reach / 2)
-    share, dense_gap = _PERCEPTUAL_DROPPING if len(perceptual.colors) else _DROPPING
+    share, dense_gap = _PERCEPTUAL_DROPPING if len(perceptual.slopes) else _DROPPING
     dropped = share * np.minimum(dense_gap / gaps, 1) ** 3
     most_dropped = (_MAX_DROPPED * near.space.levels).astype(np.float32)
     if near.is_fitted:
@@ -151,9 +170,29 @@ def _laid_out(near: Neighbours, perceptual: Perceptual, strength: float) -> _Lis
 
 
 @kernel
+def _pack(
+    positions: np.ndarray,
+    own_lists: np.ndarray,
+    seen: np.ndarray,
+    centers: np.ndarray,
+    axes: tuple[int, ...],
+    shades: np.ndarray,
+) -> None:
+    """Write the shades; a calm colour goes on its entry, and has no error."""
+    for color in range(len(shades)):
+        own, start = peek(own_lists, color), color * shades.shape[1]
+        store(shades, start, load_quad(positions, color * QUAD))
+        if own < len(centers):
+            store(shades, start, load_quad(centers, own * QUAD))
+        poke(shades, start + len(axes), own)
+        if shades.shape[1] > len(axes) + 1:
+            store(shades, start + len(axes) + 1, load_quad(seen, color * QUAD))
+
+
+@kernel
 def _diffuse(
     ranks: np.ndarray,
-    shades: Shades,
+    shades: np.ndarray,
     perceptual: Perceptual,
     lists: _Lists,
     all_entries: AllEntries,
@@ -214,7 +253,7 @@ def _keep_last_row(now: int, column: int, axes: tuple[int, ...], wave: _Wave) ->
 def _gather(
     ranks: np.ndarray,
     front: _Front,
-    shades: Shades,
+    shades: np.ndarray,
     perceptual: Perceptual,
     lists: _Lists,
     axes: tuple[int, ...],
@@ -225,19 +264,14 @@ def _gather(
     for row in range(first_row, stop_row):
         pixel = corner + row * down
         coming = peek(ranks, min(pixel + _LOOKAHEAD, ranks.size - 1))
-        prefetch(shades.positions, coming * QUAD)
-        prefetch(shades.lists, coming)
-        rank = peek(ranks, pixel)
-        own = peek(shades.lists, rank)
-        if len(perceptual.colors):
-            prefetch(perceptual.colors, coming * QUAD)
-            store(wave.wanted, row * QUAD, load_quad(perceptual.colors, rank * QUAD))
+        prefetch(shades, coming * shades.shape[1])
+        prefetch(shades, (coming + 1) * shades.shape[1] - 1)
+        shade = peek(ranks, pixel) * shades.shape[1]
+        own = np.int64(peek(shades, shade + len(axes)))
+        if len(perceptual.slopes):
+            store(wave.wanted, row * QUAD, load_quad(shades, shade + len(axes) + 1))
         for axis in range(len(axes)):
-            poke(
-                wave.steps,
-                now + axis * _PLANE + 1 + row,
-                peek(shades.positions, rank * QUAD + axis),
-            )
+            poke(wave.steps, now + axis * _PLANE + 1 + row, peek(shades, shade + axis))
             entry = peek(lists.anchors, own * QUAD + axis)
             poke(wave.limits, (2 + axis) * BAND + row, entry)
         for limit in range(2):
@@ -297,7 +331,7 @@ def _want(
 ) -> None:
     """Add each pixel's error to its colour, and to its place in any perceptual space."""
     now, first_row, stop_row, _, _ = front
-    for row in range(first_row, stop_row if len(perceptual.colors) else 0):
+    for row in range(first_row, stop_row if len(perceptual.slopes) else 0):
         wanted, own = load_quad(wave.wanted, row * QUAD), peek(wave.owns, row)
         for axis in range(len(axes)):
             error = peek(wave.steps, now + _ERRORS + axis * _PLANE + 1 + row)
@@ -331,7 +365,7 @@ def _choose(
         for axis in range(len(axes)):
             wanted = (
                 peek(wave.wanted, row * QUAD + axis)
-                if len(perceptual.colors)
+                if len(perceptual.slopes)
                 else peek(wave.steps, now + _ERRORS + axis * _PLANE + 1 + row)
             )
             offset = (

@@ -3,28 +3,18 @@
 This is sort-means' sorted list of neighbouring centres, cut to one vector.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._color.color_points import Match, PointsByOpacity
 from .._color.mixes import closest_entries
 from .._pixels.scale import ScaledPalette
-from .._runtime.kernels import frozen, kernel
-from .._runtime.simd import LIST_LENGTH, QUAD, load_quad, peek, store
+from .._runtime.simd import LIST_LENGTH
 from .dither_space import TOLERANCE, DitherSpace
 
 # A colour is calm, and simply takes its entry, within `TOLERANCE` of it in every channel;
 # but in a dense palette only within this share of the way to the next, or ramps would band.
 _CALM_SHARE = 1 / 8
 _REACH_NEIGHBOUR = 6
-
-
-class Shades(NamedTuple):
-    """Distinct colours in a `DitherSpace`, and the list of each."""
-
-    positions: np.ndarray
-    lists: np.ndarray
 
 
 class Neighbours:
@@ -84,18 +74,3 @@ class Neighbours:
         if len(self.sets) > 1 and isinstance(match.points, PointsByOpacity):
             runs = runs << match.points.is_opaque
         return match.labels + runs * np.int32(self.n_entries)
-
-    def shades(self, colors: np.ndarray, lists: np.ndarray) -> Shades:
-        """Place colours whose lists are known; a calm one goes on its entry, and has no error."""
-        positions = self.space.place(colors)
-        _settle_calm(lists, frozen(self.space.centers), positions)
-        return Shades(positions, lists)
-
-
-@kernel
-def _settle_calm(lists: np.ndarray, centers: np.ndarray, positions: np.ndarray) -> None:
-    for color in range(len(lists)):
-        if peek(lists, color) < len(centers):
-            store(
-                positions, color * QUAD, load_quad(centers, peek(lists, color) * QUAD)
-            )

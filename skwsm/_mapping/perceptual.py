@@ -25,21 +25,20 @@ _STIFFNESS = 0.08
 
 
 class Perceptual(NamedTuple):
-    """Colours and lists in a perceptual space; with no colours, the `DitherSpace` picks."""
+    """Lists in a perceptual space; with no slopes, the `DitherSpace` picks."""
 
-    colors: np.ndarray
     slopes: np.ndarray  # by list, and by axis of the error
     table: np.ndarray  # by list and axis: its entries' positions
 
 
 def perceptual_tables(points: ColorPoints, near: Neighbours) -> Perceptual:
     """Return what diffusion needs to choose entries in the colours' own space."""
-    entries, colors = near.space.centers, np.empty((0, QUAD), np.float32)
+    entries = near.space.centers
     slopes = np.empty((0, QUAD, QUAD), np.float32)
     if points.space.is_perceptual and (
         near.is_fitted or near.usual_reach <= _MAX_REACH
     ):
-        colors, entries = colors_and_entries(points, near)
+        entries = entries_in(points, near)
         slopes = _slopes(
             near.space.centers,
             entries,
@@ -48,7 +47,7 @@ def perceptual_tables(points: ColorPoints, near: Neighbours) -> Perceptual:
         )
         slopes = np.concatenate([slopes[: near.n_entries], slopes])
     table = entries.take(near.ids, axis=0).transpose(0, 2, 1)
-    return Perceptual(frozen(colors), frozen(slopes), frozen(table))
+    return Perceptual(frozen(slopes), frozen(table))
 
 
 def as_vectors(
@@ -63,16 +62,11 @@ def as_vectors(
     return near.space.padded(coordinates, scale, space.alpha)
 
 
-def colors_and_entries(
-    points: ColorPoints, near: Neighbours
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the colours and the entries as vectors in the colours' own space."""
+def entries_in(points: ColorPoints, near: Neighbours) -> np.ndarray:
+    """Return the entries as vectors in the colours' own space."""
     space = points.space
     palette = with_channels(near.palette, points.colors.shape[1], space.scale)
-    return (
-        as_vectors(points.coordinates, space, near),
-        as_vectors(space.coordinates(palette), space, near),
-    )
+    return as_vectors(space.coordinates(palette), space, near)
 
 
 def _axis_weights(hue_weight: float) -> np.ndarray:

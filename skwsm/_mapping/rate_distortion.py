@@ -26,7 +26,7 @@ from .._runtime.simd import (
 )
 from .diffusion import SHARES
 from .neighbours import Neighbours
-from .perceptual import colors_and_entries
+from .perceptual import as_vectors, entries_in
 
 _MAX_MEAN_ERROR = 30  # counts as no more, or a small palette would take unequal entries
 # Under this mean error, in squared levels, steps cannot be seen. The dither then fades out,
@@ -75,7 +75,8 @@ def pricing_for(
 
     Where it is smooth, a bit is worth `bit_share` of its mean squared error.
     """
-    colors, centers = colors_and_entries(match.points, near)
+    colors = as_vectors(match.points.coordinates, match.points.space, near)
+    centers = entries_in(match.points, near)
     n_pixels = histogram.weights.sum()
     loads = np.zeros(len(centers))
     error = _add_misses(colors, frozen(match.labels), histogram.weights, centers, loads)
@@ -150,7 +151,7 @@ def begin_row(ranks: np.ndarray, number: int, pricing: Pricing) -> None:
         poke(row.lists, column, peek(lists, peek(ranks, place)))
         store(row.wanted, column * QUAD, color)
     one, n_entries = np.float32(1), np.int32(len(centers))
-    boost = np.float32(strength * _SMOOTH_BOOST * (1 - strength) / max(strength, 0.5))
+    boost = np.float32(_SMOOTH_BOOST * (1 - strength) * min(2 * float(strength), 1))
     for column in range(width):  # in a loop of its own, which vectorises
         roughness = peek(row.rates, column) / (np.float32(4) * mean_error)
         smoothness = one / np.sqrt(one + roughness)
