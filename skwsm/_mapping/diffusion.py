@@ -67,7 +67,7 @@ _KEPT_STEPS = 4
 _PLANE = BAND + 1
 _ERRORS = QUAD * _PLANE
 _STEP = 2 * _ERRORS
-_COLORS_AT_ONCE = 1 << 14  # whose positions stay in the cache
+_COLORS_AT_ONCE = 1 << 16  # whose positions stay in the cache
 _LOOKAHEAD = 4  # steps by which a pixel's colour is fetched early
 
 
@@ -76,7 +76,6 @@ class _Lists(NamedTuple):
 
     centers: np.ndarray
     ids: np.ndarray
-    anchors: np.ndarray  # by list: its first entry
     limits: np.ndarray  # by list: the share of error dropped, and the squared reach
     most_dropped: np.ndarray  # by axis
     strength: np.float32
@@ -86,11 +85,13 @@ class _Wave(NamedTuple):
     """The state of the pixels in hand, one from each row of the band."""
 
     steps: np.ndarray
-    owns: np.ndarray  # each row's list
-    limits: np.ndarray  # planes of its two limits, then of its first entry by axis
+    owns: (
+        np.ndarray
+    )  # each row's list, then the place in `ids` of the entry that it takes
+    limits: np.ndarray  # planes of its two limits
     uncut: np.ndarray  # planes of the error that came to it, by axis
-    wanted: np.ndarray  # where it wants its entry, in the space that picks them
-    entries: np.ndarray  # the entry that it takes
+    seen: np.ndarray  # its position in any perceptual space
+    shown: np.ndarray  # planes of that entry by axis, then of the row's number
     last_row: np.ndarray  # colours and errors of the row above the band
 
 
@@ -141,11 +142,11 @@ class Diffusion:
         """Return what dithers one frame's strips in turn; all but the last hold whole bands."""
         wave = _Wave(
             np.empty(_KEPT_STEPS * _STEP, np.float32),
-            np.empty(BAND, np.intp),
-            np.zeros((2 + QUAD, BAND), np.float32),
+            np.empty(2 * BAND, np.intp),
+            np.zeros((2, BAND), np.float32),
             np.zeros((QUAD, BAND), np.float32),
-            np.empty((BAND, QUAD), np.float32),
-            np.empty(BAND, np.intp),
+            np.zeros((BAND, QUAD), np.float32),
+            np.tile(np.arange(BAND, dtype=np.float32), (QUAD + 1, 1)),
             np.zeros((width, 2 * QUAD), np.float32),
         )
         return lambda ranks, _, indices: _diffuse(
@@ -163,9 +164,7 @@ def _laid_out(near: Neighbours, perceptual: Perceptual, strength: float) -> _Lis
         dropped, most_dropped[:] = np.maximum(dropped, _FITTED_DROPPING), np.inf
     limits = np.column_stack([dropped, near.reach**2]).astype(np.float32)
     limits[: near.n_entries] = 0
-    arrays = map(
-        frozen, (centers, near.ids, centers[near.ids[:, 0]], limits, most_dropped)
-    )
+    arrays = map(frozen, (centers, near.ids, limits, most_dropped))
     return _Lists._make([*arrays, np.float32(strength)])
 
 
@@ -214,16 +213,17 @@ def _diffuse(
 
             _gather(ranks, front, shades, perceptual, lists, axes, wave)
             inside = (1 << max(stop_row, first_row)) - (1 << first_row)
-            far_rows = _receive(step, lists, axes, wave) & inside
+            cut_rows, flat_rows = _receive(step, lists, axes, wave)
             _fetch_above(now, step + _LAG, width, axes, wave)
-            _want(front, perceptual, axes, wave)
-            _choose(front, lists.ids, perceptual, axes, wave)
-            while far_rows:
+            _choose(front, lists, perceptual, axes, wave, indices)
+            cut_rows &= inside
+            while cut_rows:
+                row = trailing_zeros(cut_rows)
+                is_flat = flat_rows >> row & 1
                 _choose_of_all(
-                    now, trailing_zeros(far_rows), lists, all_entries, axes, wave
+                    front, row, is_flat, lists, all_entries, axes, wave, indices
                 )
-                far_rows &= far_rows - 1
-            _show(front, lists.centers, axes, wave, indices)
+                cut_rows &= cut_rows - 1
             if stop_row == BAND:
                 _keep_last_row(now, step - _LAG * (BAND - 1), axes, wave)
 
@@ -259,7 +259,7 @@ def _gather(
     axes: tuple[int, ...],
     wave: _Wave,
 ) -> None:
-    """Fetch each pixel's colour, and its list's limits and first entry."""
+    """Fetch each pixel's colour, and its list's limits."""
     now, first_row, stop_row, corner, down = front
     for row in range(first_row, stop_row):
         pixel = corner + row * down
@@ -269,32 +269,31 @@ def _gather(
         shade = peek(ranks, pixel) * shades.shape[1]
         own = np.int64(peek(shades, shade + len(axes)))
         if len(perceptual.slopes):
-            store(wave.wanted, row * QUAD, load_quad(shades, shade + len(axes) + 1))
+            store(wave.seen, row * QUAD, load_quad(shades, shade + len(axes) + 1))
         for axis in range(len(axes)):
             poke(wave.steps, now + axis * _PLANE + 1 + row, peek(shades, shade + axis))
-            entry = peek(lists.anchors, own * QUAD + axis)
-            poke(wave.limits, (2 + axis) * BAND + row, entry)
         for limit in range(2):
             poke(wave.limits, limit * BAND + row, peek(lists.limits, 2 * own + limit))
         poke(wave.owns, row, own)
 
 
 @subroutine
-def _receive(step: int, lists: _Lists, axes: tuple[int, ...], wave: _Wave) -> int:
+def _receive(
+    step: int, lists: _Lists, axes: tuple[int, ...], wave: _Wave
+) -> tuple[int, int]:
     """Write, in the planes of errors, the error that each pixel takes, cut to its reach.
 
-    Returns a bit for each row that may need more.
+    Returns a bit for each row whose error was cut, and for each that is flat.
     """
     steps, now = wave.steps, step % _KEPT_STEPS * _STEP + 1
     behind = (step - 1) % _KEPT_STEPS * _STEP + 1
     above = (step - 2) % _KEPT_STEPS * _STEP
     dropped, reach = load_list(wave.limits, 0), load_list(wave.limits, BAND)
-    size = own_size = step_size = drop_size = filled(reach, 0)
+    size = step_size = drop_size = filled(reach, 0)
     for axis in range(len(axes)):
         color = load_list(steps, now + axis * _PLANE)
-        miss = color - load_list(wave.limits, (2 + axis) * BAND)
         jump = color - load_list(steps, behind + axis * _PLANE)
-        own_size, step_size = own_size + miss * miss, step_size + jump * jump
+        step_size = step_size + jump * jump
         drop = color - load_list(steps, above + axis * _PLANE)
         drop_size = drop_size + drop * drop
     is_flat = select(drop_size < _EDGE_STEP**2, step_size, np.inf) < _FLAT_STEP**2
@@ -318,87 +317,93 @@ def _receive(step: int, lists: _Lists, axes: tuple[int, ...], wave: _Wave) -> in
             now + _ERRORS + axis * _PLANE,
             load_list(wave.uncut, axis * BAND) * scale,
         )
-    return (
-        bits(size > reach)
-        & bits(reach > 0)
-        & (bits(is_flat) | bits(own_size > reach * _FAR_REACHES**2))
-    )
-
-
-@subroutine
-def _want(
-    front: _Front, perceptual: Perceptual, axes: tuple[int, ...], wave: _Wave
-) -> None:
-    """Add each pixel's error to its colour, and to its place in any perceptual space."""
-    now, first_row, stop_row, _, _ = front
-    for row in range(first_row, stop_row if len(perceptual.slopes) else 0):
-        wanted, own = load_quad(wave.wanted, row * QUAD), peek(wave.owns, row)
-        for axis in range(len(axes)):
-            error = peek(wave.steps, now + _ERRORS + axis * _PLANE + 1 + row)
-            wanted = (
-                wanted
-                + load_quad(perceptual.slopes, (own * QUAD + axis) * QUAD) * error
-            )
-        store(wave.wanted, row * QUAD, wanted)
-    for axis in range(len(axes)):
-        place = now + 1 + axis * _PLANE
-        store(
-            wave.steps,
-            place + _ERRORS,
-            load_list(wave.steps, place) + load_list(wave.steps, place + _ERRORS),
-        )
+    return bits(size > reach) & bits(reach > 0), bits(is_flat)
 
 
 @subroutine
 def _choose(
     front: _Front,
-    ids: np.ndarray,
+    lists: _Lists,
     perceptual: Perceptual,
     axes: tuple[int, ...],
     wave: _Wave,
+    indices: np.ndarray,
 ) -> None:
-    """Find, in each pixel's list, the entry nearest to what it wants."""
-    now, first_row, stop_row, _, _ = front
+    """Show the entry in each pixel's list that is nearest to its colour plus its error.
+
+    What the entry misses of that is left in the planes of errors.
+    """
+    now, first_row, stop_row, corner, down = front
+    steps, errors = wave.steps, now + _ERRORS + 1
     for row in range(first_row, stop_row):
         own = peek(wave.owns, row)
         distance = filled(load_list(perceptual.table, 0), 0)
+        seen = load_quad(wave.seen, row * QUAD)
+        for axis in range(len(axes) if len(perceptual.slopes) else 0):
+            slope = load_quad(perceptual.slopes, (own * QUAD + axis) * QUAD)
+            seen = seen + slope * peek(steps, errors + axis * _PLANE + row)
         for axis in range(len(axes)):
-            wanted = (
-                peek(wave.wanted, row * QUAD + axis)
-                if len(perceptual.slopes)
-                else peek(wave.steps, now + _ERRORS + axis * _PLANE + 1 + row)
-            )
-            offset = (
-                load_list(perceptual.table, (own * QUAD + axis) * LIST_LENGTH) - wanted
+            place = errors + axis * _PLANE + row
+            wanted = peek(steps, place - _ERRORS) + peek(steps, place)
+            offset = load_list(perceptual.table, (own * QUAD + axis) * LIST_LENGTH) - (
+                lane(seen, axis) if len(perceptual.slopes) else wanted
             )
             distance = distance + offset * offset if axis else offset * offset
-        poke(wave.entries, row, peek(ids, own * LIST_LENGTH + lowest_lane(distance)))
+        poke(wave.owns, BAND + row, own * LIST_LENGTH + lowest_lane(distance))
+    for row in range(first_row, stop_row):
+        entry = peek(lists.ids, peek(wave.owns, BAND + row))
+        poke(indices, corner + row * down, entry)
+        for axis in range(len(axes)):
+            poke(
+                wave.shown, axis * BAND + row, peek(lists.centers, entry * QUAD + axis)
+            )
+    # Rows that are outside the image pass nothing on.
+    rows = load_list(wave.shown, QUAD * BAND)
+    for axis in range(len(axes)):
+        place = errors + axis * _PLANE
+        miss = (
+            load_list(steps, place - _ERRORS)
+            + load_list(steps, place)
+            - load_list(wave.shown, axis * BAND)
+        )
+        store(
+            steps, place, select(rows < first_row, 0, select(rows < stop_row, miss, 0))
+        )
 
 
 @subroutine
 def _choose_of_all(
-    now: int,
+    front: _Front,
     row: int,
+    is_flat: int,
     lists: _Lists,
     all_entries: AllEntries,
     axes: tuple[int, ...],
     wave: _Wave,
+    indices: np.ndarray,
 ) -> None:
-    """Choose again among all entries, with the whole error unless it is futile."""
+    """If a pixel's list will not do, try all entries, with the whole error unless it is futile."""
+    now, _, _, corner, down = front
     own, color = peek(wave.owns, row), _of_row(wave.steps, now + 1 + row, _PLANE, axes)
+    miss = color - _of_row(
+        lists.centers, peek(lists.ids, own * LIST_LENGTH) * QUAD, 1, axes
+    )
+    is_far = total(miss * miss) > peek(wave.limits, BAND + row) * _FAR_REACHES**2
+    if not (is_far or is_flat):
+        return
     error = _of_row(wave.uncut, row, BAND, axes)
-    miss = color - _of_row(wave.limits, 2 * BAND + row, BAND, axes)
-    size, reach = np.sqrt(total(error * error)), peek(wave.limits, BAND + row)
     if has_entry_ahead(color, error, own, all_entries, axes):
         cap = _MAX_ERROR
-    elif total(miss * miss) > reach * _FAR_REACHES**2:
+    elif is_far:
         cap = np.sqrt(total(miss * miss)) * _MISSES_IN_REACH
     else:
         return
-    wanted = color + error * min(cap / size, 1)
-    poke(wave.entries, row, nearest_of_all(wanted, own, all_entries, axes))
+    wanted = color + error * min(cap / np.sqrt(total(error * error)), 1)
+    entry = nearest_of_all(wanted, own, all_entries, axes)
+    poke(indices, corner + row * down, entry)
+    miss = wanted - load_quad(lists.centers, entry * QUAD)
     for axis in range(len(axes)):
-        poke(wave.steps, now + _ERRORS + axis * _PLANE + 1 + row, lane(wanted, axis))
+        poke(wave.steps, now + _ERRORS + axis * _PLANE + 1 + row, lane(miss, axis))
 
 
 @subroutine
@@ -408,27 +413,3 @@ def _of_row(planes: np.ndarray, start: int, stride: int, axes: tuple[int, ...]) 
     for axis in range(len(axes)):
         values = with_lane(values, axis, peek(planes, start + axis * stride))
     return values
-
-
-@subroutine
-def _show(
-    front: _Front,
-    centers: np.ndarray,
-    axes: tuple[int, ...],
-    wave: _Wave,
-    indices: np.ndarray,
-) -> None:
-    """Write the chosen entries, and leave in the planes of errors what they miss."""
-    now, first_row, stop_row, corner, down = front
-    steps, errors = wave.steps, now + _ERRORS + 1
-    for row in range(first_row, stop_row):
-        entry = peek(wave.entries, row)
-        poke(indices, corner + row * down, entry)
-        for axis in range(len(axes)):
-            place = errors + axis * _PLANE + row
-            poke(steps, place, peek(steps, place) - peek(centers, entry * QUAD + axis))
-    # Rows that are outside the image pass nothing on.
-    for row in range(BAND if stop_row - first_row < BAND else 0):
-        if not first_row <= row < stop_row:
-            for axis in range(len(axes)):
-                poke(steps, errors + axis * _PLANE + row, 0)
