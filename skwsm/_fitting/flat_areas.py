@@ -1,5 +1,6 @@
 """Finding, in the histogram alone, the colours of flat areas, which a dither must leave flat."""
 
+from functools import reduce
 from math import ceil
 
 import numpy as np
@@ -31,11 +32,11 @@ def flat_colors(data: ColorPoints, n_colors: int) -> tuple[np.ndarray, int]:
     common = common[np.argsort(-seen[common], kind="stable")]
     shares, colors = seen[common] / whole, data.colors[common].astype(np.float64)
     extent = data.space.scale.extent(data.bounds)
-    gaps = np.abs(colors[:, None] - colors)
-    is_near = (gaps <= _NEARBY * extent).all(axis=2)
+    gaps = reduce(np.maximum, (np.abs(each[:, None] - each) for each in colors.T))
+    is_near = gaps <= _NEARBY * extent
     n_alike = (is_near & (_PROMINENCE * shares > shares[:, None])).sum(axis=1)
     is_flat = (shares >= least) & (n_alike <= _MAX_ALIKE)
-    is_twin = (gaps <= _TWIN_GAP * extent / n_colors).all(axis=2) & is_flat
+    is_twin = (gaps <= _TWIN_GAP * extent / n_colors) & is_flat
     is_flat &= ~np.tril(is_twin, -1).any(axis=1)
     shares = shares[is_flat]
     # They may claim three quarters of the entries in a wholly flat picture, else fewer.

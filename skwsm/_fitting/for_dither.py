@@ -39,8 +39,8 @@ def fit_for_dither(
     """
     space, grain = data.space, _GRAIN / max(strength**2, 1 / _FARTHEST)
     centers = _padded(space.coordinates(palette))
-    middle = np.median(centers, axis=0)
-    spread = np.median(np.abs(centers - middle).max(axis=1)) or 1.0
+    middle = np.sort(centers, axis=0)[len(centers) // 2]
+    spread = np.sort(np.abs(centers - middle).max(axis=1))[len(centers) // 2] or 1.0
 
     def narrowed(positions: np.ndarray) -> np.ndarray:
         offsets = (positions - middle) / spread
@@ -65,7 +65,7 @@ def fit_for_dither(
     if space.alpha:
         strides[is_opaque, palette.shape[1] - 1] = 0
     narrow_colors = narrowed(colors)
-    for _ in range(np.clip(_BUDGETS[effort] // len(colors), _MIN_ROUNDS, _MAX_ROUNDS)):
+    for _ in range(min(max(_BUDGETS[effort] // len(colors), _MIN_ROUNDS), _MAX_ROUNDS)):
         centers = _padded(space.coordinates(palette))
         mixes = Mixer(narrowed(centers), lists, _MIX_STEPS)(narrow_colors, own_lists)
         slopes, loads = np.zeros_like(centers), np.zeros(len(centers))

@@ -4,6 +4,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from importlib import import_module
 from itertools import islice
 from pathlib import Path
 from typing import TypeVar
@@ -44,6 +45,8 @@ def run_batch(
         for path in _with_progress(paths):
             ahead = islice(waiting, 2 * n_threads - len(running))
             running.extend(pool.submit(attempt, later) for later in ahead)
+            # This thread would only wait, and LLVM is as slow to load as a picture is to read.
+            import_module(".._runtime.loader", __package__)
             try:
                 result = running.popleft().result()
             except Exception as error:  # decoders raise all sorts on damaged files

@@ -126,3 +126,28 @@ def test_a_still_is_not_refused_for_the_sake_of_clips():
     Image.new("RGB", (2, 2), (1, 2, 3)).save("in.tif")
     run("quantize", "in.tif", "--max-bytes=10", "-o", "tif.png")
     assert (rgb("ppm.png") == rgb("tif.png")).all()
+
+
+@pytest.mark.parametrize("suffix", ["gif", "png", "webp"])
+@pytest.mark.parametrize("flags", [[], ["--web"]])
+def test_a_clip_has_the_same_bytes_on_any_threads(photo, tmp_path, suffix, flags):
+    for n in range(8):
+        frame = photo[n : n + 60, :80, :: 1 if n < 4 else -1]
+        Image.fromarray(frame).save(tmp_path / f"{n}.ppm")
+    paths, found = sorted(tmp_path.glob("*.ppm")), set()
+    for n_jobs in 1, 2:
+        output = tmp_path / f"{n_jobs}.{suffix}"
+        run("quantize", *paths, "--fps=10", "-j", n_jobs, "-o", output, *flags)
+        found.add(output.read_bytes())
+    assert len(found) == 1
+
+
+def test_a_large_picture_for_the_web_is_the_same_on_any_threads(photo, tmp_path):
+    source = tmp_path / "large.bmp"
+    Image.fromarray(photo).resize((1100, 1000)).save(source)
+    for n_jobs in 1, 2:
+        run("quantize", source, "--web", "-j", n_jobs, "-o", tmp_path / f"{n_jobs}.png")
+    assert (tmp_path / "1.png").read_bytes() == (tmp_path / "2.png").read_bytes()
+    shown = np.asarray(Image.open(tmp_path / "1.png").convert("RGB"))
+    by_row = ((shown - np.asarray(Image.open(source), float)) ** 2).mean(axis=(1, 2))
+    assert by_row[499:502].max() < 1.2 * by_row[490:499].max()  # no seam

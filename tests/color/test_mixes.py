@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from skwsm._color.mixes import WHOLE, Lists, Mixer
+from skwsm._color.mixes import WHOLE, Lists, Mixer, closest_entries
 
 
 def cost(offsets, shares, weight):
@@ -48,3 +48,16 @@ def test_a_mix_has_the_least_cost(seed, n_axes, n_entries, weight, is_listed):
     assert (np.diff(used) > 0).all()
     found = cost(offsets[used], shares[shares > 0], weight)
     assert found <= 1.03 * least_cost(offsets, weight, n_axes + 1)
+
+
+@given(st.integers(0, 2**32 - 1), st.integers(1, 300), st.sampled_from([2, 9]))
+def test_closest_entries_are_those_of_a_full_sort(seed, n_entries, n_levels):
+    rng = np.random.default_rng(seed)
+    centers = rng.integers(n_levels, size=(n_entries, 4)).astype(np.float32)
+    allowed = np.union1d(0, np.flatnonzero(rng.random(n_entries) < 0.7)).astype(
+        np.int32
+    )
+    distances = ((centers[:, None] - centers[allowed]) ** 2).sum(axis=2)
+    order = allowed[np.argsort(distances, axis=1, kind="stable")]
+    slots = np.minimum(np.arange(16), len(allowed) - 1)
+    assert (closest_entries(centers, allowed) == order[:, slots]).all()

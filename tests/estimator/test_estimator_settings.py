@@ -20,14 +20,14 @@ def test_threads_follow_n_jobs_or_else_the_limit(
 ):
     monkeypatch.setattr(threads, "_usable_cores", lambda: 8)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    used, fit, nearest = [], _estimator.cluster_rows, _estimator.nearest
+    used, fit, nearest = [], _estimator.cluster_rows, _estimator.nearest_labels
     monkeypatch.setattr(
         _estimator,
         "cluster_rows",
         lambda *a, **k: used.append(k["n_threads"]) or fit(*a, **k),
     )
     monkeypatch.setattr(
-        _estimator, "nearest", lambda *a: used.append(a[2]) or nearest(*a)
+        _estimator, "nearest_labels", lambda *a: used.append(a[2]) or nearest(*a)
     )
     with threadpool_limits(limit):
         kind(n_jobs=n_jobs).fit(ROWS).predict(ROWS)

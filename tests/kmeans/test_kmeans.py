@@ -8,7 +8,8 @@ from skimage import data
 
 from skwsm._kmeans.assignment import assign
 from skwsm._kmeans.distinct import distinct_points
-from skwsm._kmeans.nearest import nearest
+from skwsm._kmeans.estimates import UNSURE, sure_labels
+from skwsm._kmeans.nearest import nearest, nearest_labels
 from skwsm._kmeans.sort_means import sort_means
 from skwsm._seeding import sampling
 from skwsm._seeding.divisive import divisive
@@ -105,3 +106,32 @@ def test_values_that_overflow_are_widened_or_refused():
     assert distinct_points(np.float32([[0], [1e30]]))[0].dtype == np.float64
     with pytest.raises(ValueError, match="scale the data down"):
         distinct_points(np.array([[0], [1e200]]))
+
+
+@given(
+    st.integers(0, 2**32 - 1),
+    st.sampled_from([np.uint8, np.float32, np.float64]),
+    st.sampled_from([8, 33]),
+    st.sampled_from([1, 2, 7, 40]),
+    st.sampled_from([(1, 0), (1e-9, 1), (1, 1e4), (1e12, 0), (1e-25, 0)]),
+)
+def test_estimates_never_change_a_label(seed, dtype, n_features, k, scale_and_shift):
+    rng = np.random.default_rng(seed)
+    scale, shift = (1, 0) if dtype is np.uint8 else scale_and_shift
+    # Few values make many ties, and a nudge makes close calls of them.
+    X = (rng.integers(3, size=(300, n_features)) * scale + shift).astype(dtype)
+    centers = X[:k] + rng.choice([0, 1e-7, 1e-12]) * scale * rng.normal(
+        size=X[:k].shape
+    )
+    centers = centers.astype(np.float32 if dtype is np.float32 else np.float64)
+    if dtype is np.float64:
+        X[-1] = 1e60
+    assert_array_equal(nearest_labels(X, centers, 2), nearest(X, centers)[0])
+
+
+def test_estimates_settle_nearly_all_plain_rows_as_brute_force_does():
+    X = np.random.default_rng(0).random((2000, 32))
+    labels = sure_labels(X, X[:50], 1)
+    is_sure = labels != UNSURE
+    assert is_sure.mean() > 0.99
+    assert_array_equal(labels[is_sure], squared_distances(X, X[:50]).argmin(1)[is_sure])

@@ -1,19 +1,23 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from oracles import squared_distances
 
+from skwsm._kmeans.assignment import assign
 from skwsm._kmeans.distinct import distinct_points
 from skwsm._kmeans.sort_means import sort_means
+from skwsm._runtime.kernels import Kernel
 from skwsm._seeding import sampling
-from skwsm._seeding.coarsen import coarsen
+from skwsm._seeding import taper as taper_module
+from skwsm._seeding.coarsen import cells_of, coarsen
 from skwsm._seeding.curve import sse_curve
 from skwsm._seeding.divisive import divisive
 from skwsm._seeding.merge import merge
 from skwsm._seeding.split import split
 from skwsm._seeding.swaps import swap_search
+from skwsm._seeding.taper import ROUGH, THOROUGH, suits_taper, taper
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -88,3 +92,50 @@ def test_curve_is_close_to_separate_fits(colors):
         alone = sort_means(colors, divisive(colors, k), max_iter=300, tol=1e-4)
         assert len(found.centers) == k
         assert found.sse == pytest.approx(alone.sse, rel=0.03)
+
+
+@pytest.mark.parametrize("n_features", [2, 3, 4])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("n_fixed", [0, 100])
+def test_taper_does_as_well_as_splitting_and_keeps_fixed_centres(
+    n_features, dtype, n_fixed
+):
+    rng = np.random.default_rng(0)
+    X = (rng.normal(size=(30_000, n_features)) ** 3).astype(dtype)
+    points, fixed = distinct_points(X)[0], X[:n_fixed].astype(float)
+    assert suits_taper(points, 200)
+    peer = assign(points, divisive(points, 200, fixed=fixed)).sse
+    for plan, allowance in (THOROUGH, 1.02), (ROUGH, 1.15):
+        centers = taper(points, 200, fixed, plan)
+        assert centers.shape == (200, n_features)
+        assert_array_equal(centers[:n_fixed], fixed)
+        assert assign(points, centers).sse < allowance * peer
+
+
+@given(seeds, st.sampled_from([0, 3, 40]), st.sampled_from([1e-30, 1, 1e30]))
+@settings(max_examples=12)
+def test_taper_stays_within_wild_data(seed, decades, scale):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_cauchy((5000, 3)) * scale
+    points = distinct_points(X, 10 ** rng.uniform(-decades, decades, len(X)))[0]
+    start = taper(points, 128, X[:0], THOROUGH)
+    assert np.isfinite(start).all()
+    assert len(set(sort_means(points, start, max_iter=50, tol=0).labels)) == 128
+
+
+def test_taper_gives_the_same_centres_however_its_calls_are_cut(colors, monkeypatch):
+    whole = taper(colors, 256, np.empty((0, 3)), THOROUGH)
+    kernel = Kernel(taper_module._take_steps.function)
+    monkeypatch.setattr(taper_module, "_PAIRS_PER_CALL", 1)
+    monkeypatch.setattr(taper_module, "_take_steps", kernel)
+    assert_array_equal(taper(colors, 256, np.empty((0, 3)), THOROUGH), whole)
+
+
+def test_cells_are_runs_of_points_with_their_means_and_groups_are_runs_of_cells(colors):
+    cells = cells_of(colors, 700, 50, 3, np.dtype(float))
+    weights = np.add.reduceat(colors.weights, cells.starts)
+    moments = np.add.reduceat(colors.weights[:, None] * colors.rows, cells.starts)
+    assert_allclose(cells.weights * colors.weight_unit, weights)
+    assert_allclose(cells.means, moments / weights[:, None], rtol=1e-5)
+    assert set(np.diff(cells.groups)) == {0, 1}
+    assert (cells.groups[0], cells.groups[-1]) == (0, 49)
