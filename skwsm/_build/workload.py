@@ -15,6 +15,7 @@ from .._pipeline import quantize_picture
 from .._pixels.intake import take_in
 from .._pixels.scale import full_scale
 from .._color_histogram import ColorHistogram
+from .._files.frames import look_up
 from .._files.clips import ClipSettings, map_clip
 from .._files.writing.lzw import compress
 from .._kmeans.distinct import distinct_points
@@ -65,6 +66,8 @@ def _files() -> None:
     image = _noise(np.uint8, _SIDE, _SIDE, 3)
     indices, _ = quantize_picture(take_in(image), 32, Options(dither="floyd-steinberg"), for_size=True)
     compress(indices)
+    for dtype in np.uint8, np.uint32:
+        look_up(np.zeros(32, dtype), indices)
 
 
 def _clips() -> None:

@@ -12,7 +12,7 @@ from .._seeding.coarsen import coarsen
 from .._seeding.divisive import DEFAULT_PLAN, Plan, Stage, divisive
 from .._seeding.relaxation import relax
 from .._seeding.swaps import swap_search
-from .._seeding.taper import ROUGH, THOROUGH, Taper, suits_taper, taper
+from .._seeding.taper import MIDDLING, ROUGH, THOROUGH, Taper, suits_taper, taper
 from .greys import best_greys
 from .settings import FitCenters, FitSettings
 from .soft_alpha import Layers, care_for
@@ -32,7 +32,7 @@ _EFFORTS = {
 }
 # The fit for a dither of this strength moves every entry, so a rougher start will do.
 _STRONG_DITHER = 0.5
-_BEFORE_DITHER = _Effort(Plan(0.25, 1, (Stage(8, 1),), 3, 0), ROUGH, 0, 1e-4)
+_BEFORE_DITHER = _Effort(Plan(0.25, 1, (Stage(8, 1),), 3, 0), MIDDLING, 0, 1e-4)
 # The swap search of "best": rounds, and the histogram they run on.
 _SWAP_ROUNDS = 120
 _SWAP_CELLS_PER_COLOR = 80

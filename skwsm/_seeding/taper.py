@@ -62,7 +62,10 @@ class _Lists(NamedTuple):
     table: np.ndarray  # by centre and axis: its list's coordinates
 
 
-THOROUGH = Taper(
+THOMIDDLING = Taper(
+    12, 5, (Step(1.5, surplus=0.25), Step(1.8), Step(1, surplus=0), Step(1.2))
+)
+ROUGH = Taper(
     40,
     16,
     (
@@ -70,6 +73,9 @@ THOROUGH = Taper(
         *(Step(2.3), Step(1.7, 0.4, surplus=0)),
         *(Step(2.5), Step(2.6, 0.4), Step(2.5, 0.5), Step(1.9, 0.4)),
     ),
+)
+MIDDLING = Taper(
+    12, 5, (Step(1.5, surplus=0.25), Step(1.8), Step(1, surplus=0), Step(1.2))
 )
 ROUGH = Taper(12, 7.5, (Step(1.8), Step(1, surplus=0), Step(1.2)))
 
