@@ -1,16 +1,35 @@
-"""A batch beside pngquant on all cores: wall time, and peak memory."""
+"""A batch beside pngquant on all cores: wall time, two callers at once, and peak memory."""
 
 import argparse
 import os
 import subprocess
 import tempfile
 import time
+import zlib
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
-from harness import image_paths, print_table, resident_mb, timed
+from harness import image_paths, print_table, race, resident_mb, timed
+from PIL import Image
 
-FLAGS = "--color-space", "oklab", "--dither", "floyd-steinberg"
+from skwsm import wsm
+
+FLAGS = "--color-space oklab --dither floyd-steinberg", "--web"
+
+
+def callers(paths):
+    """Yield what a second thread gains; zlib shows how much the machine allows."""
+    images = [Image.open(path).convert("RGB") for path in paths]
+    contents = [image.tobytes()[:200_000] for image in images]
+    with ThreadPoolExecutor(2) as pool:
+        for name, job, items in (
+            ("wsm.quantize", wsm.quantize, images),
+            ("zlib", zlib.compress, contents),
+        ):
+            turns = [lambda m=m, j=job, i=items: list(m(j, i)) for m in (map, pool.map)]
+            (one, _), (two, _) = race(turns, 9)
+            yield name, one / two
 
 
 def batch_peak_mb(paths, n_copies):
@@ -46,12 +65,13 @@ def main():
                 pool.map(lambda p: run("pngquant", "-o", Path(out) / p.name, p), paths)
             )
         )[0]
-        ours = timed(
-            lambda: run("skwsm", "quantize", args.folder, "-fo", out, *FLAGS), 2
-        )[0]
-    print_table(
-        ["command", "wall s"], [("pngquant", theirs / 1000), ("skwsm", ours / 1000)]
-    )
+        rows = [("pngquant", theirs / 1000, 1)]
+        for flags in FLAGS:
+            command = "skwsm", "quantize", args.folder, "-fo", out, *flags.split()
+            ours = timed(partial(run, *command), 2)[0]
+            rows.append((f"skwsm quantize {flags}", ours / 1000, ours / theirs))
+    print_table(["command", "wall s", "time / pngquant's"], rows)
+    print_table(["work", "two callers' throughput / one's"], callers(paths))
     print_table(["files", "peak MB"], (batch_peak_mb(paths, n) for n in (1, 10, 30)))
 
 

@@ -1,15 +1,19 @@
 """GIFs of filmed clips by `skwsm quantize --web`, beside gifski's default."""
 
 import argparse
+import io
 import subprocess
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import load_images, print_setup, print_table, race
+from harness import load_images, print_setup, print_table, race, timed
 from PIL import Image, ImageDraw, ImageSequence
 from viewing import score
+
+from skwsm.pillow import save
 
 SIZE, FPS = (480, 270), 20
 # Of gifski's, tried until its file is as small as ours.
@@ -88,6 +92,16 @@ def figures(frames, gifski, folder):
     return np.exp(curve[0][0]), curve[0][1], at_equal_bytes, ms / their_ms
 
 
+def saving(frames):
+    def pillow(frames, file, format, **params):
+        frames[0].save(file, format, save_all=True, append_images=frames[1:], **params)
+
+    for name, job, repeats in ("skwsm", save, 3), ("Pillow", pillow, 1):
+        file = io.BytesIO()
+        ms, _ = timed(partial(job, frames, file, "GIF", duration=1000 / FPS), repeats)
+        yield name, ms, file.tell() // repeats
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("photos", help="a folder")
@@ -102,6 +116,7 @@ def main():
             rows.append((f"{make.__name__}, from photo {first + 1}", *found))
     header = "clip", "bytes / gifski's", "lead", "at equal bytes", "time / its"
     print_table(header, rows)
+    print_table(["`save` of the scenes", "ms", "bytes"], saving(scenes(photos[::5])))
 
 
 if __name__ == "__main__":

@@ -62,10 +62,7 @@ class _Lists(NamedTuple):
     table: np.ndarray  # by centre and axis: its list's coordinates
 
 
-THOMIDDLING = Taper(
-    12, 5, (Step(1.5, surplus=0.25), Step(1.8), Step(1, surplus=0), Step(1.2))
-)
-ROUGH = Taper(
+THOROUGH = Taper(
     40,
     16,
     (
