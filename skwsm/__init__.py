@@ -1,10 +1,12 @@
 """Fast colour quantization by Weighted Sort-Means.
 
-Names load on first use, so importing the package costs nothing and patches nothing.
+Names load on first use, so importing the package only wraps Pillow's `Image.quantize`.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from . import _wrappers
 
 if TYPE_CHECKING:
     from ._arrays import extract_palette as extract_palette
@@ -37,6 +39,8 @@ _HOME_OF = {
 _SUBMODULES = ("baselines", "dask", "metrics", "model_selection", "pillow", "plot")
 
 __all__ = list(_HOME_OF)
+
+_wrappers.attach()
 
 
 def __getattr__(name: str) -> Any:

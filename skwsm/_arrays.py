@@ -10,8 +10,9 @@ from ._color.html import swatches
 from ._color_histogram import ColorHistogram, with_reading
 from ._pipeline import dominant_colors, quantize_picture
 from ._pixels.counting import Counts, count_colors
+from ._pixels.data_arrays import labelled, labelled_indices
 from ._pixels.intake import take_in
-from ._pixels.layout import is_lazy
+from ._pixels.layout import axis_number, is_lazy
 from ._pixels.options import DITHER_OPTIONS, Options, changed_options, most_entries
 from ._pixels.picture import entries_like, look_up
 from ._runtime.threads import count_threads
@@ -49,7 +50,7 @@ def _options(given: dict[str, Any]) -> Options:
 
 
 def _index(
-    image: Any, n_colors: int, channel_axis: int | None, options: Options
+    image: Any, n_colors: int, channel_axis: int | str | None, options: Options
 ) -> tuple[Any, np.ndarray, Any]:
     """Return the indices, the entries, and the image with its channels last."""
     n_colors = most_entries(n_colors, options)
@@ -68,7 +69,7 @@ def _index(
 
 
 def _count(
-    image: Any, channel_axis: int | None, options: Options
+    image: Any, channel_axis: int | str | None, options: Options
 ) -> tuple[Counts, Any]:
     """Return the counts, and the image with its channels last."""
     if is_lazy(image):
@@ -80,7 +81,9 @@ def _count(
     return count_colors(picture, count_threads(options.n_jobs)), picture.source
 
 
-def _in_callers_shape(palette: np.ndarray, channel_axis: int | None) -> np.ndarray:
+def _in_callers_shape(
+    palette: np.ndarray, channel_axis: int | str | None
+) -> np.ndarray:
     return palette[:, 0] if channel_axis is None and palette.shape[1] == 1 else palette
 
 
@@ -88,7 +91,7 @@ def quantize(
     image: ArrayLike,
     n_colors: int = 256,
     *,
-    channel_axis: int | None = -1,
+    channel_axis: int | str | None = -1,
     **options: Any,
 ) -> np.ndarray:
     """Reduce an image to at most `n_colors` colours.
@@ -100,8 +103,9 @@ def quantize(
         or are NaN and have no weight, shape nothing and come back as they were.
     n_colors : int, default 256
         From 1 to 4096.
-    channel_axis : int or None, default -1
-        The axis of the channels; None for grey.
+    channel_axis : int, str or None, default -1
+        The axis of the channels; None for grey. Name a dimension of an xarray DataArray,
+        and the result is one too, with its coordinates and attributes.
     effort : {"balanced", "fast", "best"}
         Presets of seeding work, iteration cap and tolerance.
     max_num_iter : int, optional
@@ -164,18 +168,17 @@ def quantize(
         result = look_up_blocks(indices, pixels, palette)
     else:
         result = look_up(indices, pixels, palette)
-    return (
-        result[..., 0]
-        if channel_axis is None
-        else np.moveaxis(result, -1, channel_axis)
-    )
+    if (axis := axis_number(image, channel_axis)) is None:
+        return result[..., 0]
+    result = np.moveaxis(result, -1, axis)
+    return labelled(result, image) if isinstance(channel_axis, str) else result
 
 
 def quantize_indexed(
     image: ArrayLike,
     n_colors: int = 256,
     *,
-    channel_axis: int | None = -1,
+    channel_axis: int | str | None = -1,
     **options: Any,
 ) -> IndexedImage:
     """Reduce an image to a palette and an index for each pixel.
@@ -188,7 +191,8 @@ def quantize_indexed(
     Returns
     -------
     indices : ndarray
-        Without the channel axis; uint8, or uint16 above 256 entries.
+        Without the channel axis; uint8, or uint16 above 256 entries. A DataArray cannot
+        mask pixels without data, so it is then uint16, and they hold its ``_FillValue``.
     palette : ndarray of shape (k, channels), or (k,) for grey
         In the image's dtype.
 
@@ -200,7 +204,12 @@ def quantize_indexed(
     >>> palette[indices].shape
     (512, 512, 3)
     """
-    indices, palette, _ = _index(image, n_colors, channel_axis, _options(options))
+    settings = _options(options)
+    indices, palette, pixels = _index(image, n_colors, channel_axis, settings)
+    if isinstance(channel_axis, str):
+        leaves_out = settings.mask is not None or settings.weights is not None
+        may_have_gaps = is_lazy(pixels) and pixels.dtype.kind == "f" and leaves_out
+        indices = labelled_indices(indices, image, channel_axis, may_have_gaps)
     return IndexedImage(indices, _in_callers_shape(palette, channel_axis))
 
 
@@ -208,7 +217,7 @@ def extract_palette(
     image: ArrayLike | ColorHistogram,
     n_colors: int = 8,
     *,
-    channel_axis: int | None = -1,
+    channel_axis: int | str | None = -1,
     **options: Any,
 ) -> Palette:
     """Find an image's dominant colours.

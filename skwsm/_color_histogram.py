@@ -64,7 +64,7 @@ class ColorHistogram:
         self,
         image: ArrayLike,
         *,
-        channel_axis: int | None = -1,
+        channel_axis: int | str | None = -1,
         weights: ArrayLike | None = None,
         mask: ArrayLike | None = None,
         alpha: bool | None = None,

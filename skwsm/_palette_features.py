@@ -23,7 +23,7 @@ from ._pipeline import fit_mapper, mapper_to
 from ._pixels.counting import Counts, add_counts, count_colors
 from ._pixels.given import flattened
 from ._pixels.intake import take_in
-from ._pixels.layout import as_array
+from ._pixels.layout import as_array, axis_number
 from ._pixels.options import ColorList, Options, most_entries
 from ._pixels.picture import Picture
 from ._pixels.scale import ScaledPalette
@@ -42,7 +42,7 @@ class PaletteFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
     ----------
     n_colors : int, default=64
         The most entries, and so features. Images with fewer colours give fewer.
-    channel_axis : int or None, default=-1
+    channel_axis : int, str or None, default=-1
         The axis of the channels within one image. An image with two axes is grey.
     effort, max_num_iter, tol, color_space, palette, fixed_colors, target_psnr : optional
         As in `skwsm.quantize`.
@@ -71,7 +71,7 @@ class PaletteFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
         self,
         n_colors: int = 64,
         *,
-        channel_axis: int | None = -1,
+        channel_axis: int | str | None = -1,
         effort: str = "balanced",
         max_num_iter: int | None = None,
         tol: float | None = None,
@@ -184,7 +184,7 @@ class _Images:
     def __init__(
         self,
         X: Any,
-        channel_axis: int | None,
+        channel_axis: int | str | None,
         options: Options,
         unscaled_range: tuple[float, ...],
     ) -> None:
@@ -211,7 +211,7 @@ class _Images:
             )
         return take_in(
             pixels,
-            self._channel_axis if pixels.ndim > 2 else None,
+            axis_number(image, self._channel_axis) if pixels.ndim > 2 else None,
             self._options,
             takes_mask=False,
         )
@@ -237,11 +237,15 @@ def _is_unscaled(image: Any) -> bool:
     return isinstance(image, Image.Image) and image.mode in _UNSCALED_MODES
 
 
-def _check_images(X: Any, channel_axis: int | None) -> None:
+def _check_images(X: Any, channel_axis: int | str | None) -> None:
     if isinstance(X, str | bytes) or not np.iterable(X):
         raise TypeError(f"X is a {type(X).__name__}; {_CURE}.")
     shape: tuple[int, ...] = getattr(X, "shape", ())
-    if len(shape) == 3 and channel_axis is not None and shape[channel_axis] in (3, 4):
+    if (
+        len(shape) == 3
+        and isinstance(channel_axis, int | np.integer)
+        and shape[channel_axis] in (3, 4)
+    ):
         warn(
             f"X of shape {shape} is read as {shape[0]} grey images; pass [X] if it is one "
             "image in colour, or channel_axis=None to confirm."

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks.warning import warn
-from ._pixels.layout import aligned, as_array, channels_last
+from ._pixels.layout import aligned, as_array, axis_number, channels_last
 from ._pixels.picture import is_masked
 from ._pixels.scale import OVERSHOOT, full_scale, has_alpha
 
@@ -26,7 +26,7 @@ def mse(
     image: ArrayLike,
     quantized: ArrayLike,
     *,
-    channel_axis: int | None = -1,
+    channel_axis: int | str | None = -1,
     data_range: float | None = None,
     alpha: bool = False,
 ) -> float:
@@ -37,7 +37,7 @@ def mse(
     image, quantized : array_like
         Images of the same shape and on the same scale. Their dtypes may differ;
         values are never rescaled. Pixels masked in either are left out.
-    channel_axis : int or None, optional
+    channel_axis : int, str or None, optional
         The axis that holds the channels, or None for grey images.
     data_range : float, optional
         With `alpha`, the value of white and of full opacity; by default as in `psnr`.
@@ -55,6 +55,7 @@ def mse(
     >>> mse([[[0, 0, 0], [9, 9, 9]]], [[[3, 4, 0], [9, 9, 9]]])
     12.5
     """
+    channel_axis = axis_number(image, channel_axis)
     image, quantized = _as_pair(image, quantized)
     if data_range is not None and not 0 < data_range < math.inf:
         raise ValueError(f"data_range must be positive, not {data_range!r}.")
@@ -84,7 +85,7 @@ def psnr(
     image: ArrayLike,
     quantized: ArrayLike,
     *,
-    channel_axis: int | None = -1,
+    channel_axis: int | str | None = -1,
     data_range: float | None = None,
     alpha: bool = False,
 ) -> float:
@@ -94,7 +95,7 @@ def psnr(
     ----------
     image, quantized : array_like
         Images of the same shape and on the same scale.
-    channel_axis : int or None, optional
+    channel_axis : int, str or None, optional
         The axis that holds the channels, or None for grey images.
     data_range : float, optional
         The distance from the lowest possible value to the highest. By default
@@ -117,6 +118,7 @@ def psnr(
     >>> round(psnr(black, black + 1), 2)
     43.36
     """
+    channel_axis = axis_number(image, channel_axis)
     image, quantized = _as_array("image", image), aligned(quantized, image)
     error = mse(
         image, quantized, channel_axis=channel_axis, data_range=data_range, alpha=alpha

@@ -21,7 +21,7 @@ from . import metrics
 from ._files.reading.images import to_pixels
 from ._pixels.channels import with_channels
 from ._pixels.intake import take_in
-from ._pixels.layout import aligned, as_array
+from ._pixels.layout import aligned, as_array, axis_number
 from ._pixels.options import Options
 from ._pixels.scale import OVERSHOOT, Scale
 
@@ -85,7 +85,7 @@ def comparison(
     image: ArrayLike,
     quantized: ArrayLike,
     *,
-    channel_axis: int | None = -1,
+    channel_axis: int | str | None = -1,
     ax: Sequence[Axes] | np.ndarray | None = None,
 ) -> np.ndarray:
     """Draw an image, its quantized version and the error between them.
@@ -94,7 +94,7 @@ def comparison(
     ----------
     image, quantized : array_like or PIL.Image.Image
         Two pictures of the same size, with values as in `palette`.
-    channel_axis : int or None, optional
+    channel_axis : int, str or None, optional
         The axis that holds the channels. Two-dimensional arrays are always grey.
     ax : sequence of three matplotlib.axes.Axes, optional
         Where to draw; by default, a new figure.
@@ -113,7 +113,7 @@ def comparison(
     >>> axes = comparison(image, image // 64 * 64)
     >>> plt.close(axes[0].figure)
     """
-    before, after = _as_pictures(image, quantized, channel_axis)
+    before, after = _as_pictures(image, quantized, axis_number(image, channel_axis))
     if before.shape[2] in (2, 4):
         hidden = (before[..., -1:] == 0) & (after[..., -1:] == 0)
         after = after.copy()

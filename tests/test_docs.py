@@ -18,6 +18,9 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
+    yield
+    skwsm.pillow.unregister()  # some set a default
+    skwsm.pillow.register()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

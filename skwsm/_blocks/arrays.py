@@ -29,7 +29,9 @@ class LazyPicture:
         The image, channels last, and each pixel whole in one block.
     """
 
-    def __init__(self, image: Any, channel_axis: int | None, options: Options) -> None:
+    def __init__(
+        self, image: Any, channel_axis: int | str | None, options: Options
+    ) -> None:
         source = channels_last(image, channel_axis, lazy=True)
         if source.dtype.kind in "iu" and source.dtype.itemsize == 8:
             raise TypeError(

@@ -6,9 +6,13 @@ import warnings
 _OURS = ("skwsm", "contextlib")  # the second runs our context managers
 
 
-def warn(message: str) -> None:
+class MissedTarget(UserWarning):
+    """The colours that are allowed do not reach `target_psnr`."""
+
+
+def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
     """Issue a `UserWarning` from the first caller outside this package."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in _OURS:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

@@ -89,6 +89,12 @@ def in_srgb(frame: Frame, reason: str) -> Frame:
     return Frame(_to_srgb(pixels, color), metadata)
 
 
+def needed_tags(color: ColorTags) -> ColorTags:
+    """Return the tags, or none if they only say sRGB, as to have none does."""
+    is_unknown = color.cicp and not _can_apply(color.cicp)
+    return color if is_unknown or not _is_srgb(color) else ColorTags()
+
+
 @lru_cache(maxsize=1)  # the frames of a file mostly share their tags
 def _is_srgb(color: ColorTags) -> bool:
     return np.abs(_to_srgb(_PROBES, color) - _PROBES.astype(int)).max() <= _ROUNDING

@@ -103,6 +103,9 @@ def quantized_for(
         frames = with_hard_alpha(frames)
     if kept := _with_own_palette(frames, colors, options):
         return kept
+    may_differ = format.has_local_palettes and not (one_palette or savings.entries)
+    if may_differ and fit_their_palettes(frames, colors, options):
+        return frames
     if len(frames) == 1:
         results = Reel(
             _fitted(f, colors, options, for_size=savings.entries) for f in frames
@@ -183,12 +186,22 @@ def _blank(frame: Frame) -> Frame:
     return Frame(indices, frame.metadata, np.empty((0, 4), np.uint8))
 
 
+def _asks_for_other_colors(options: Options) -> bool:
+    asked = changed_options(options).keys() - _NEUTRAL_OPTIONS
+    return bool(asked - set(DITHER_OPTIONS) if options.dither else asked)
+
+
+def fit_their_palettes(frames: Reel, colors: int, options: Options) -> bool:
+    """Tell whether every frame has a palette of its own that will do."""
+    return not _asks_for_other_colors(options) and all(
+        each.palette is not None and len(each.palette) <= colors
+        for each in frames.outlines
+    )
+
+
 def _with_own_palette(frames: Reel, colors: int, options: Options) -> Reel | None:
     """Keep order always, and indices unless unused entries must make way."""
-    asked = changed_options(options).keys() - _NEUTRAL_OPTIONS
-    if options.dither:
-        asked -= set(DITHER_OPTIONS)
-    if asked or (palette := frames.palette) is None:
+    if _asks_for_other_colors(options) or (palette := frames.palette) is None:
         return None
     if len(palette) <= colors:
         return frames

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._checks.warning import warn
+from .._checks.warning import MissedTarget, warn
 from .._color.color_points import ColorPoints, Distinct, Match, color_points
 from .._color.spaces import Metric, Space
 from .._histogram.histogram import Histogram
@@ -177,7 +177,8 @@ def _fit(
     if psnr(best) < target:
         warn(
             f"{n_colors} colours reach {psnr(best):.1f} dB, short of target_psnr={target}; "
-            "allow more colours or lower the target."
+            "allow more colours or lower the target.",
+            MissedTarget,
         )
         return best
     low, high = len(fixed) + (not scale.is_opaque(fixed).any()), n_colors

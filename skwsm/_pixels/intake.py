@@ -17,7 +17,7 @@ _FARTHEST_LEFT_OUT = 1e12
 
 def take_in(
     image: Any,
-    channel_axis: int | None = -1,
+    channel_axis: int | str | None = -1,
     options: Options = DEFAULTS,
     *,
     has_mode: bool = False,

@@ -41,7 +41,24 @@ def aligned(values: Any, image: Any) -> Any:
     return values.transpose(*order) if own and len(order) == len(own) else values
 
 
-def channels_last(image: Any, channel_axis: int | None, lazy: bool = False) -> Any:
+def axis_number(image: Any, channel_axis: int | str | None) -> int | None:
+    """Return the axis of the channels by number, if it was given by a DataArray's name for it."""
+    if not isinstance(channel_axis, str):
+        return channel_axis
+    if not hasattr(image, "dims"):
+        raise TypeError(
+            f"channel_axis={channel_axis!r} needs an xarray DataArray; give this image's by number."
+        )
+    if channel_axis not in image.dims:
+        raise ValueError(
+            f"The image has no dimension {channel_axis!r}; choose from {tuple(image.dims)}."
+        )
+    return int(image.dims.index(channel_axis))
+
+
+def channels_last(
+    image: Any, channel_axis: int | str | None, lazy: bool = False
+) -> Any:
     """Return a view of `image` with its channels, one for grey, on the last axis."""
     # The arrays of other Pillow modes hold indices or other colour models, and a colour
     # key is in no array.
@@ -54,7 +71,7 @@ def channels_last(image: Any, channel_axis: int | None, lazy: bool = False) -> A
             warn(
                 "The image's colour key is ignored; convert it to RGBA, or use wsm.quantize."
             )
-    pixels = as_array(image, lazy)
+    pixels, channel_axis = as_array(image, lazy), axis_number(image, channel_axis)
     if pixels.ndim == 0:
         raise TypeError(f"The image must be a dense array, not {type(image).__name__}.")
     if channel_axis is None:

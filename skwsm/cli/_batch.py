@@ -11,12 +11,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._files.conversions import PALETTES_ARE_SRGB, all_in_srgb
-from .._files.hard_alpha import alpha_cut
-from .._files.quantizing import picture_of, settled
+from .._files.converting import counts_to_share
 from .._files.reading.limits import Limits
 from .._pipeline import dominant_colors
-from .._pixels.counting import Counts, add_counts, count_colors
+from .._pixels.counting import Counts, add_counts
 from .._pixels.options import Options
 from .._pixels.scale import ScaledPalette
 from .._runtime.threads import count_threads
@@ -30,7 +28,7 @@ def run_batch(
     job: Callable[[Path], _Result],
     paths: Sequence[Path],
     n_jobs: int | None,
-    failed: list[Path],
+    failed: dict[Path, Exception],
 ) -> Iterator[tuple[Path, _Result]]:
     """Yield results in order. Files that fail are reported and added to `failed`."""
 
@@ -51,7 +49,7 @@ def run_batch(
                 result = running.popleft().result()
             except Exception as error:  # decoders raise all sorts on damaged files
                 tell(f"{path}: {cause(error)}")
-                failed.append(path)
+                failed[path] = error
             else:
                 yield path, result
     finally:
@@ -77,26 +75,16 @@ def joint_palette(
     colors: int,
     options: Options,
     limits: Limits,
-    failed: list[Path],
+    failed: dict[Path, Exception],
     *,
     for_mapping: bool,
     hard_alpha: bool = False,
 ) -> tuple[ScaledPalette, np.ndarray]:
-    """Return one palette for all the files that can be read, with each entry's share.
-
-    A palette `for_mapping` has a clear entry even if the mask hides every clear pixel.
-    """
+    """Return one palette for all the files that can be read, with each entry's share."""
 
     def count(path: Path) -> Counts:
         frames = read(path, limits, options.data_range).frames
-        frames, own = settled(all_in_srgb(frames, PALETTES_ARE_SRGB), options)
-        shown = map(alpha_cut, frames) if hard_alpha else frames
-        n_threads = count_threads(own.n_jobs)
-        found = add_counts(
-            count_colors(picture_of(f.pixels, own), n_threads) for f in shown
-        )
-        kept = for_mapping | (found.weights > 0)
-        return Counts(found.rows[kept], found.weights[kept], found.scale)
+        return counts_to_share(frames, options, for_mapping, hard_alpha)
 
     counts = add_counts(c for _, c in run_batch(count, paths, options.n_jobs, failed))
     if not counts.weights.any():

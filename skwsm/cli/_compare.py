@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 from PIL import Image
 
 from .._atomic import atomic_write
@@ -16,7 +17,6 @@ from .._files.reel import Reel
 from .._pixels.options import Options, changed_options
 from ._flags import check_free, image_flags, settings_from
 from ._inputs import pillow_held_to, read_or_name
-from ._scoring import flattened
 from ._terminal import note, one_line_messages, plain
 
 _PANEL_SIDE = 512
@@ -75,7 +75,7 @@ def _write_comparison(
         note(
             "Pillow's median cut takes no alpha, so all methods get the picture over white."
         )
-    pixels = flattened(image, "white")
+    pixels = _flattened(image, "white")
     image = Image.fromarray(pixels)
     method = WSM(**changed_options(options))
     method.quantize(image, colors)  # so that the timed call is warm
@@ -90,7 +90,7 @@ def _write_comparison(
         start = time.perf_counter()
         result = image.quantize(colors, chosen)
         milliseconds = 1000 * (time.perf_counter() - start)
-        shown = flattened(result, "white")
+        shown = _flattened(result, "white")
         figures = f"MSE {mse(pixels, shown):.1f}, {milliseconds:.1f} ms"
         click.echo(f"{name:20} {figures}")
         columns.append((f"{name}\n{figures}", [shown, error_image(pixels, shown)]))
@@ -116,3 +116,11 @@ def _sheet(columns: list[tuple[str, list[Any]]], size: tuple[int, int]) -> Image
             )
             sheet.paste(picture, (column * pitch, _LABEL_HEIGHT + row * height))
     return sheet
+
+
+def _flattened(image: Image.Image, background: str) -> np.ndarray:
+    """Return RGB pixels, over `background` where the image is see-through."""
+    if image.has_transparency_data:
+        canvas = Image.new("RGBA", image.size, background)
+        image = Image.alpha_composite(canvas, image.copy().convert("RGBA"))
+    return np.asarray(image if image.mode == "RGB" else image.convert("RGB"))

@@ -102,6 +102,11 @@ _IMAGE_FLAGS = [
 ]
 
 
+RECURSIVE = click.option(
+    "-r", "--recursive", is_flag=True, help="Search subfolders too."
+)
+
+
 def image_flags(default_colors: int) -> Callable[[Any], Any]:
     """Add -k, every image option, the limits and --force to a command."""
     colors = click.option(

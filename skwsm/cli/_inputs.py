@@ -1,9 +1,10 @@
 """The command's inputs: finding them, and reading them under its limits."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from io import BytesIO
+from itertools import chain, repeat
 from math import ceil, prod
 from pathlib import Path
 from typing import NamedTuple
@@ -11,11 +12,14 @@ from typing import NamedTuple
 from PIL import Image
 
 from .. import _atomic
-from .._files.reading.folders import images_in
+from .._files.converting import at_rate
+from .._files.reading.folders import folders_under, images_in, subfolders_of
 from .._files.reading.limits import LimitError, Limits
 from .._files.reading.reader import opened, read_frames, size_of
 from .._files.reading.sequences import files_in, holds_several
 from .._files.reel import Reel
+from .._pixels.options import Options
+from .._runtime.threads import count_threads, map_ahead
 from ._terminal import cause, note, tracked
 
 STANDARD_STREAM = Path("-")
@@ -27,18 +31,49 @@ class Source(NamedTuple):
 
     frames: Reel
     n_bytes: int
+    content: bytes | None = None  # if it was asked for
 
 
-def find_images(inputs: Iterable[Path]) -> Iterator[Path]:
-    """Yield files as given, and the images directly in folders, bar our own outputs."""
+def find_images(
+    inputs: Iterable[Path], recursive: bool, output: str | Path | None
+) -> Iterator[Path]:
+    """Yield files as given, and the images in folders, bar our own outputs."""
     for path in inputs:
-        if not path.is_dir():
-            yield path
-            continue
-        found = [f for f in images_in(path) if not f.stem.endswith(OUTPUT_MARK)]
-        if not found:
-            raise ValueError(f"{path} holds no images; name a folder that does.")
-        yield from found
+        yield from _images_under(path, recursive, output) if path.is_dir() else [path]
+
+
+def _images_under(top: Path, recursive: bool, output: str | Path | None) -> list[Path]:
+    written = Path(output).resolve() if output else None
+    if written and top.resolve().is_relative_to(
+        written
+    ):  # files are replaced, as asked
+        written = None
+
+    def is_input(path: Path) -> bool:
+        return not (
+            written and written.is_dir() and path.resolve().is_relative_to(written)
+        )
+
+    folders = folders_under(top, is_input) if recursive else [top]
+    found = [
+        path
+        for folder in folders
+        for path in images_in(folder)
+        if not path.stem.endswith(OUTPUT_MARK) and (is_input(path) or not recursive)
+    ]
+    has_more = not recursive and any(map(is_input, subfolders_of(top)))
+    if not found:
+        cure = (
+            "pass --recursive for its subfolders"
+            if has_more
+            else "name a folder that does"
+        )
+        raise ValueError(f"{top} holds no images; {cure}.")
+    if has_more:
+        note(
+            f"the subfolders of {top} are passed over; pass --recursive to search them."
+        )
+    return found
 
 
 def is_stream(path: Path) -> bool:
@@ -77,8 +112,10 @@ def _naming(path: Path) -> Iterator[None]:
         raise ValueError(f"{path}: {cause(error)}") from error
 
 
-def read(path: Path, limits: Limits, data_range: float | None = None) -> Source:
-    """Decode every frame. Call this under `pillow_held_to`."""
+def read(
+    path: Path, limits: Limits, data_range: float | None = None, keeps: bool = False
+) -> Source:
+    """Decode every frame, and if it `keeps`, the file too. Call this under `pillow_held_to`."""
     source = sys.stdin.buffer if path == STANDARD_STREAM else path
     with _naming_flags(limits), opened(source, limits) as file:
         frames = Reel(tracked(read_frames(file, limits, data_range), "Reading"))
@@ -86,10 +123,41 @@ def read(path: Path, limits: Limits, data_range: float | None = None) -> Source:
             note(
                 "only the first of its pictures was read; pass --fps to join them all."
             )
-        return Source(frames, size_of(file))
+        content = file.read() if keeps else None
+        return Source(frames, size_of(file), content)
 
 
-def read_each(path: Path, limits: Limits, data_range: float | None) -> Iterator[Source]:
+def read_sequence(
+    paths: Sequence[Path], fps: float, limits: Limits, options: Options
+) -> Source:
+    """Return the frames of all these files as one animation."""
+    n_bytes = 0
+    n_threads = 1 if any(map(is_stream, paths)) else count_threads(options.n_jobs)
+
+    def begun(path: Path) -> Iterator[tuple[Path, Source]]:
+        """Decode a file's first picture now, and any others when they are wanted."""
+        found = _read_each(path, limits, options.data_range)
+        return zip(repeat(path), chain([next(found)], found))
+
+    def reels() -> Iterator[tuple[Path, Reel]]:
+        nonlocal n_bytes
+        for path, source in chain.from_iterable(map_ahead(begun, paths, n_threads)):
+            n_bytes += source.n_bytes
+            if len(paths) > 1 and len(source.frames) > 1:
+                note(
+                    f"{path} is an animation itself, and adds {len(source.frames)} frames."
+                )
+            yield path, source.frames
+
+    reel = Reel(tracked(at_rate(reels(), fps), "Reading"))
+    if len(reel) == 1 and is_stream(paths[0]):
+        note("found one frame only; in a pipe, send frames as PPM, PNG, JPEG or BMP.")
+    return Source(reel, n_bytes)
+
+
+def _read_each(
+    path: Path, limits: Limits, data_range: float | None
+) -> Iterator[Source]:
     """Like `read_or_name`, for each of the files that may lie end to end in one."""
     with _naming(path), _naming_flags(limits), ExitStack() as stack:
         is_standard = path == STANDARD_STREAM

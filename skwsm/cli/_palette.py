@@ -8,7 +8,7 @@ import click
 from .._palette_files.writing import write_palette
 from .._pixels.channels import with_channels
 from ._batch import joint_palette
-from ._flags import check_free, image_flags, settings_from
+from ._flags import RECURSIVE, check_free, image_flags, settings_from
 from ._inputs import find_images, pillow_held_to
 from ._terminal import one_line_messages
 
@@ -29,11 +29,13 @@ Examples:
     type=Path,
     help="Export to .hex, .txt, .json, .gpl, .pal, .act, .ase, .css or .png.",
 )
+@RECURSIVE
 @image_flags(8)
 @one_line_messages()
 def palette(
     inputs: tuple[Path, ...],
     output: Path | None,
+    recursive: bool,
     colors: int,
     force: bool,
     **flags: Any,
@@ -48,8 +50,8 @@ def palette(
         raise ValueError("Dithering needs a method; choose one with --dither.")
     if output:
         check_free(output, force)
-    failed: list[Path] = []
-    paths = list(find_images(inputs))
+    failed: dict[Path, Exception] = {}
+    paths = list(find_images(inputs, recursive, output))
     options, limits = settings_from(**flags)
     with pillow_held_to(limits):
         found, shares = joint_palette(

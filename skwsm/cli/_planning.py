@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from pathlib import Path
 
+from PIL import Image
+
 from .._files.writing.format import Format
 from .._files.writing.writer import FORMATS, format_named, usual_suffix
 from ._inputs import OUTPUT_MARK, STANDARD_STREAM, find_images, is_stream
@@ -17,10 +19,16 @@ _WHOLE, _DECIMAL = r"\d+", r"\d+(?:\.\d+)?"
 
 
 def plan_outputs(
-    inputs: Sequence[Path], output: str | None, format: str | None
+    inputs: Sequence[Path], output: str | None, format: str | None, recursive: bool
 ) -> dict[Path, tuple[Path, Format]]:
     """Return each input's output and format, refusing names that collide."""
-    paths = list(dict.fromkeys(find_images(inputs)))
+    # Each file, with the folder that it gets under the output.
+    paths: dict[Path, Path] = {}
+    for each in inputs:
+        for path in find_images([each], recursive, output):
+            paths.setdefault(
+                path, Path() if path == each else path.parent.relative_to(each)
+            )
     if output is not None and _is_standard_output(output):
         output = str(STANDARD_STREAM)
     single = len(inputs) == 1 and not inputs[0].is_dir()
@@ -28,17 +36,19 @@ def plan_outputs(
     readers = {_identity(path): path for path in paths}
     writers: dict[str, Path] = {}
     plan = {}
-    for path in paths:
+    for path, folder in paths.items():
         suffix = (format or usual_suffix(path.suffix)).lower()
         if output is not None:
             target = (
-                Path(output, f"{path.stem}.{suffix}") if to_folder else Path(output)
+                Path(output, folder, f"{path.stem}.{suffix}")
+                if to_folder
+                else Path(output)
             )
         elif path == STANDARD_STREAM:
             target = path
         else:
             target = path.with_name(f"{path.stem}{OUTPUT_MARK}.{suffix}")
-        its_format = format_named(format or target.suffix[1:] or suffix)
+        its_format = _format_of(target, format, suffix)
         if FORMATS.get(target.suffix[1:].lower(), its_format) is not its_format:
             note(f"{target} will hold {its_format.name}, as --format asks.")
         name = _identity(target)
@@ -56,18 +66,22 @@ def plan_outputs(
 
 
 def plan_animation(
-    inputs: Sequence[Path], output: str | None, format: str | None
+    inputs: Sequence[Path], output: str | None, format: str | None, recursive: bool
 ) -> tuple[list[Path], tuple[Path, Format]]:
     """Return the files that make one animation, in order, and its output and format."""
     if output is None or _names_folder(output, single=True):
         raise ValueError("--fps makes one animation; name its file, as in -o clip.gif.")
     target = STANDARD_STREAM if _is_standard_output(output) else Path(output)
-    its_format = format_named(format or target.suffix[1:] or "gif")
+    its_format = _format_of(target, format, "gif")
     if "duration" not in its_format.holds:
         raise ValueError(
             f"{its_format.name} cannot hold timing; write GIF, PNG or WebP."
         )
-    paths = [path for each in inputs for path in _by_numbers(find_images([each]))]
+    paths = [
+        path
+        for each in inputs
+        for path in _by_numbers(find_images([each], recursive, output))
+    ]
     if not is_stream(target) and _identity(target) in map(_identity, paths):
         raise ValueError(
             f"{target} is among the frames; move it, or choose another -o."
@@ -85,6 +99,19 @@ def plan_animation(
             "name their folder instead, to have 2 come before 10."
         )
     return paths, (target, its_format)
+
+
+def _format_of(target: Path, asked: str | None, usual: str) -> Format:
+    suffix = target.suffix.lower()
+    if asked or not suffix or suffix[1:] in FORMATS:
+        return format_named(asked or suffix[1:] or usual)
+    # A file that mktemp has made has a suffix that means nothing.
+    if target.is_file() and suffix not in Image.registered_extensions():
+        return format_named(usual)
+    raise ValueError(
+        f"Cannot write format {suffix[1:]!r}; use one of {', '.join(FORMATS)}, "
+        "as the suffix or with --format."
+    )
 
 
 def _by_numbers(paths: Iterable[Path], number: str = _WHOLE) -> list[Path]:
@@ -109,7 +136,7 @@ def _is_standard_output(output: str) -> bool:
 
 def _names_folder(output: str, single: bool) -> bool:
     path = Path(output)
-    if is_stream(path):
+    if is_stream(path) or (single and path.is_file()):
         return False
     if path.is_dir() or output.endswith(("/", "\\")) or not path.suffix:
         return True

@@ -2,30 +2,34 @@
 
 import json
 import sys
+import warnings
 from dataclasses import replace
+from io import BytesIO
 from pathlib import Path
 from shutil import copyfileobj
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import click
 from click.core import ParameterSource
 
 from .._atomic import atomic_write
 from .._checks.arguments import check_range
-from .._files.quantizing import Savings
+from .._checks.warning import MissedTarget
+from .._files.converting import convert, recipe_of
 from .._files.reading.limits import Limits
+from .._files.scoring import frames_psnr, same_timing
 from .._files.writing.format import Format
 from .._files.writing.writer import FORMATS
 from .._pixels.options import Options
-from . import _web
 from ._batch import joint_palette, run_batch
-from ._converting import Converted, Recipe, convert, read_sequence
-from ._flags import check_free, image_flags, settings_from
-from ._inputs import STANDARD_STREAM, is_stream, pillow_held_to, read
+from ._flags import RECURSIVE, check_free, image_flags, settings_from
+from ._inputs import STANDARD_STREAM, is_stream, pillow_held_to, read, read_sequence
 from ._planning import plan_animation, plan_outputs
-from ._terminal import cause, one_line_messages, plain, tell
+from ._terminal import cause, note, one_line_messages, plain, tell, tracked
 
+_PSNR_ROUNDING = 1e-3
 _FPS_RANGE = 0.001, 1000  # WebP counts whole milliseconds
+_FAILED_STATUS, _MISSED_STATUS = 1, 3  # click has 2 for a wrong command line
 _EXAMPLES = """\b
 Examples:
   skwsm quantize photo.png --web
@@ -58,8 +62,19 @@ Examples:
     "--shared-palette", is_flag=True, help="Fit one palette to all inputs and scenes."
 )
 @click.option(
-    "--skip-if-larger", is_flag=True, help="Write nothing if the file would grow."
+    "--skip-if-larger",
+    is_flag=True,
+    help="Write no file that would grow; a pipe gets the input.",
 )
+@click.option(
+    "--require-target",
+    is_flag=True,
+    help=f"If --target-psnr is missed, write nothing and exit with {_MISSED_STATUS}.",
+)
+@click.option(
+    "--strip", is_flag=True, help="Leave out metadata that does not change the look."
+)
+@RECURSIVE
 @click.option("--json", "as_json", is_flag=True, help="Report one JSON object a line.")
 @image_flags(256)
 @one_line_messages()
@@ -72,6 +87,9 @@ def quantize(
     plays: int | None,
     shared_palette: bool,
     skip_if_larger: bool,
+    require_target: bool,
+    strip: bool,
+    recursive: bool,
     as_json: bool,
     colors: int,
     force: bool,
@@ -84,47 +102,66 @@ def quantize(
         for n in flags
         if context.get_parameter_source(n) is not ParameterSource.DEFAULT
     }
-    if web:
-        flags = _web.with_defaults(flags, given)
+    if require_target and flags["target_psnr"] is None:
+        raise click.UsageError("--require-target needs --target-psnr.")
     options, limits = settings_from(**flags)
     if fps is None:
-        targets = plan_outputs(inputs, output, format)
+        targets = plan_outputs(inputs, output, format, recursive)
     else:
         check_range("--fps", fps, *_FPS_RANGE)
-        sequence, planned = plan_animation(inputs, output, format)
+        sequence, planned = plan_animation(inputs, output, format, recursive)
         targets = {inputs[0]: planned}
-    failed: list[Path] = []
+    choices = {"web": web, "strip": strip, "one_palette": shared_palette}
+    recipe = recipe_of(colors, options, given, plays=plays, **choices)
+    options, failed = recipe.options, dict[Path, Exception]()
     context.with_resource(pillow_held_to(limits))
-    if shared_palette and fps is None:
-        options = _with_shared_palette(targets, colors, options, limits, failed)
+    if require_target:
+        warnings.simplefilter("error", MissedTarget)
     if len(targets) > 1:
-        options = replace(options, n_jobs=1)
-    compression = "web" if web and "effort" not in given else flags["effort"]
+        try:
+            if shared_palette:
+                options = _with_shared_palette(targets, colors, options, limits, failed)
+        except MissedTarget as error:
+            tell(error)
+            context.exit(_MISSED_STATUS)
+        recipe = recipe._replace(options=replace(options, n_jobs=1))
 
-    def job(path: Path) -> Converted:
+    def job(path: Path) -> _Outcome:
         target, its_format = targets[path]
         check_free(target, force)
         if fps is None:
-            source = read(path, limits, options.data_range)
+            keeps = skip_if_larger and is_stream(target)
+            source = read(path, limits, options.data_range, keeps)
         else:
             source = read_sequence(sequence, fps, limits, options)
-        own, savings = options, Savings()
-        if web:
-            own, savings = _web.suited(options, source.frames, given)
-        recipe = Recipe(colors, own, compression, savings, shared_palette, plays)
-        return convert(source, its_format, recipe)
+        done = convert(source.frames, its_format, recipe, {}, tracked)
+        psnr = frames_psnr(done.meant, done.indexed, done.written)
+        # A format can lose what the fit kept. A dither, or other files, have their own say.
+        if require_target and not options.dither and options.palette is None:
+            _check_reached(psnr, flags["target_psnr"])
+        n_colors = max(len(outline.entries) for outline in done.indexed.outlines)
+        is_timed = same_timing(done.meant, done.written)
+        sizes = source.n_bytes, done.n_bytes
+        return _Outcome(done.content, source.content, n_colors, psnr, is_timed, *sizes)
 
     paths = [path for path in targets if path not in failed]
     # Only this thread writes, so that Ctrl-C always reaches the clean-up.
     for path, result in run_batch(job, paths, flags["n_jobs"], failed):
         target = targets[path][0]
         skipped = skip_if_larger and result.bytes_after > result.bytes_before
+        if skipped and fps is not None and is_stream(target):
+            skipped = False
+            note(
+                "joined frames have no one input to pass on, so the larger file is written."
+            )
         try:
             if not skipped:
                 _write(target, result.content, force)
+            elif result.original is not None:  # a pipe must not come out empty
+                _write(target, BytesIO(result.original), force)
         except OSError as error:
             tell(f"{path}: cannot write {target}: {cause(error)}")
-            failed.append(path)
+            failed[path] = error
             continue
         finally:
             result.content.close()
@@ -132,7 +169,28 @@ def quantize(
         line = describe(path, None if skipped else target, result)
         click.echo(line, err=target == STANDARD_STREAM)
     if failed:
-        raise click.exceptions.Exit(1)
+        are_misses = all(isinstance(error, MissedTarget) for error in failed.values())
+        context.exit(_MISSED_STATUS if are_misses else _FAILED_STATUS)
+
+
+class _Outcome(NamedTuple):
+    """A finished file, open at its start, with the figures to report."""
+
+    content: IO[bytes]
+    original: bytes | None
+    colors: int
+    psnr: float | None
+    same_timing: bool
+    bytes_before: int
+    bytes_after: int
+
+
+def _check_reached(psnr: float | None, target: float) -> None:
+    if psnr is not None and psnr < target - _PSNR_ROUNDING:
+        raise MissedTarget(
+            f"as written it reaches {psnr:.1f} dB, short of --target-psnr {target:g}; "
+            "choose a format that loses less, or lower the target."
+        )
 
 
 def _with_shared_palette(
@@ -140,7 +198,7 @@ def _with_shared_palette(
     colors: int,
     options: Options,
     limits: Limits,
-    failed: list[Path],
+    failed: dict[Path, Exception],
 ) -> Options:
     paths = list(targets)
     if STANDARD_STREAM in paths or (
@@ -168,7 +226,7 @@ def _write(target: Path, content: IO[bytes], force: bool) -> None:
         copyfileobj(content, file)
 
 
-def _as_json(path: Path, output: Path | None, result: Converted) -> str:
+def _as_json(path: Path, output: Path | None, result: _Outcome) -> str:
     return json.dumps(
         {
             "input": str(path),
@@ -181,7 +239,7 @@ def _as_json(path: Path, output: Path | None, result: Converted) -> str:
     )
 
 
-def _in_words(path: Path, output: Path | None, result: Converted) -> str:
+def _in_words(path: Path, output: Path | None, result: _Outcome) -> str:
     if result.psnr is not None:
         quality = f"PSNR {result.psnr:.1f} dB"
     else:

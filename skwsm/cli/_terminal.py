@@ -25,6 +25,21 @@ _job: ContextVar[_Job | None] = ContextVar("job", default=None)
 _Item = TypeVar("_Item")
 _QUIET_FRAMES = 30  # so short a clip is done before a count could be read
 _ERASE_LINE = "\r\x1b[K"
+_PNGQUANT_FLAGS = {
+    **dict.fromkeys(
+        ("--quality", "-Q"), "use --target-psnr, with --require-target for a minimum"
+    ),
+    **dict.fromkeys(("--speed", "-s"), "use --effort fast, balanced or best"),
+    **dict.fromkeys(
+        ("--nofs", "--ordered"),
+        "nothing is dithered without --dither; beside --web, use --dither-strength 0",
+    ),
+    "--floyd": "use --dither floyd-steinberg, with --dither-strength",
+    "--ext": "name the output with -o, and to replace files add --force",
+    "--posterize": "use --channel-bits, which counts the bits that are kept",
+    "--map": "use --palette",
+    **dict.fromkeys(("--verbose", "-v"), "each file gets a line anyway, or use --json"),
+}
 # Whether the terminal's last line is a count of frames.
 _is_counting = threading.Event()
 
@@ -119,7 +134,10 @@ def _plain_usage_errors() -> Iterator[None]:
     except click.exceptions.NoArgsIsHelpError:
         raise
     except click.UsageError as error:
-        raise click.UsageError(plain(error.format_message()), error.ctx) from None
+        message, name = error.format_message(), getattr(error, "option_name", None)
+        if isinstance(error, click.NoSuchOption) and name in _PNGQUANT_FLAGS:
+            message = f"{name} is pngquant's; here, {_PNGQUANT_FLAGS[name]}."
+        raise click.UsageError(plain(message), error.ctx) from None
 
 
 class PlainGroup(click.Group):

@@ -1,9 +1,7 @@
-"""Weighted Sort-Means as a Pillow quantization method. Importing this registers it."""
+"""Weighted Sort-Means as a Pillow quantization method."""
 
 from ._method import WSM, wsm
-from ._patch import register, unregister
+from ._register import register, unregister
 from ._save import save
 
 __all__ = ["WSM", "register", "save", "unregister", "wsm"]
-
-register()

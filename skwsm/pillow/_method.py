@@ -1,6 +1,7 @@
 """The object passed as `method`, and Pillow's arguments translated to image options."""
 
 from dataclasses import dataclass, replace
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,20 @@ _DITHER_NAMES = {
 }
 
 
+def _noting_names(cls: Any) -> Any:
+    """Have a class keep the names of its arguments, as to name a default is still to choose it."""
+    plain = cls.__init__
+
+    @wraps(plain)
+    def init(self: Any, **options: Any) -> None:
+        plain(self, **options)
+        object.__setattr__(self, "_named", frozenset(options))
+
+    cls.__init__ = init
+    return cls
+
+
+@_noting_names
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class WSM(Options):
     """An immutable set of image options, to pass as `method` to `Image.quantize`.
@@ -69,7 +84,7 @@ class WSM(Options):
         # Pillow's own `quantize` asks for this, as its methods are numbers.
         raise TypeError(
             "Pillow's own Image.quantize got this method, as it was looked up before skwsm "
-            "wrapped it. Write `from skwsm import wsm` or call skwsm.pillow.register() "
+            "wrapped it, or after unregister(). Import skwsm or call skwsm.pillow.register() "
             "first, or use wsm.quantize(image)."
         )
 
@@ -115,6 +130,11 @@ class WSM(Options):
 
 
 wsm = WSM()
+
+
+def chosen_options(method: WSM) -> set[str]:
+    """Return the names of the options that a method was made with."""
+    return changed_options(method).keys() | getattr(method, "_named", set())
 
 
 def quantize_image(

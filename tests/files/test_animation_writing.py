@@ -29,6 +29,7 @@ from numpy.testing import assert_array_equal
 from PIL import Image, ImageSequence
 from scipy.ndimage import gaussian_filter
 
+from skwsm import WSM
 from skwsm._files import reel
 from skwsm._files.modes import to_image
 from skwsm.pillow import save
@@ -261,16 +262,18 @@ def test_frames_stream_through_little_memory(photo, suffix, monkeypatch):
     assert Path(f"spooled.{suffix}").read_bytes() == Path(f"held.{suffix}").read_bytes()
     scene = np.tile(photo // 64 * 64, (3, 3, 1))
 
-    def peak(n_frames):
+    def peak(n_frames, n_jobs=1):
         tracemalloc.start()
         try:
-            save(recording(scene, n_frames), io.BytesIO(), suffix)
+            frames, method = recording(scene, n_frames), WSM(n_jobs=n_jobs)
+            save(frames, io.BytesIO(), suffix, method=method)
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
 
     peak(20)  # the table for this palette is then at hand
     assert peak(120) < peak(20) + 3 * scene.nbytes
+    assert peak(120, n_jobs=2) < 2 * peak(20)  # each thread has a frame in hand
 
 
 def test_files_join_in_the_order_of_their_numbers():

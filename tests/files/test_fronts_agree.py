@@ -244,9 +244,10 @@ def test_the_library_keeps_to_pillows_limit_and_leaves_it_alone(monkeypatch):
 
 def test_a_method_fetched_after_pillows_own_names_the_cure():
     program = (
-        "import skwsm, PIL.Image as I; I.new('RGB', (1, 1)).quantize(method=skwsm.wsm)"
+        "import PIL.Image as I; q = I.new('RGB', (1, 1)).quantize\n"
+        "import skwsm; q(method=skwsm.wsm)"
     )
     done = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True
     )
-    assert "from skwsm import wsm" in done.stderr
+    assert "Import skwsm" in done.stderr

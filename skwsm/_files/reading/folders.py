@@ -1,5 +1,6 @@
 """Finding the images in a folder."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from PIL import Image
@@ -12,6 +13,25 @@ _FOREIGN_SUFFIXES = (
     *(".jxl", ".jxr", ".exr", ".hdr", ".svg", ".xcf", ".avif", ".webp"),
     *(".dng", ".cr2", ".cr3", ".nef", ".arw", ".orf", ".raf", ".rw2"),
 )
+
+
+def subfolders_of(folder: Path) -> list[Path]:
+    """Return the folders directly in a folder, bar hidden ones."""
+    return [p for p in sorted(folder.iterdir()) if p.is_dir() and p.name[0] != "."]
+
+
+def folders_under(top: Path, is_wanted: Callable[[Path], bool]) -> list[Path]:
+    """Return a folder and all that are wanted below it, each once however it is linked."""
+    found, waiting = {}, [top]
+    while waiting:
+        folder = waiting.pop()
+        if folder.resolve() in found:
+            continue
+        found[folder.resolve()] = folder
+        for each in filter(is_wanted, subfolders_of(folder)):
+            # Links come last, so that a folder goes by its own name if it has one here.
+            waiting.insert(0 if each.is_symlink() else len(waiting), each)
+    return sorted(found.values())
 
 
 def images_in(folder: Path) -> list[Path]:

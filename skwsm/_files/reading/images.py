@@ -46,15 +46,17 @@ def to_pixels(image: Image.Image) -> np.ndarray:
     return next(current_frames([image])).pixels
 
 
-def all_frames(image: Image.Image) -> Iterator[Frame]:
+def all_frames(image: Image.Image, data_range: float | None = None) -> Iterator[Frame]:
     """Yield every frame that an image shows."""
     if image.format not in _OWN_READERS:
         stored = plain.frames(image, Limits())
     elif getattr(image, "is_animated", False):
-        stored = _animation(image)
+        stored = _animation(image, data_range)
     else:
-        stored = iter([_from_file(image, None, None) or plain.current_frame(image)])
-    return map(with_rgb_profile, in_8_bits(stored, None))
+        stored = iter(
+            [_from_file(image, data_range, None) or plain.current_frame(image)]
+        )
+    return map(with_rgb_profile, in_8_bits(stored, data_range))
 
 
 def _current_frame(
@@ -120,7 +122,7 @@ def _from_file(
     return frame
 
 
-def _animation(image: Any) -> Iterator[Frame | DeepFrame]:
+def _animation(image: Any, data_range: float | None) -> Iterator[Frame | DeepFrame]:
     """Yield the frames in the image's file, with the caller's changes to the first."""
     position, own = image.tell(), metadata_of(image)
     drawn = None if position or _is_unread(image) else image.copy()
@@ -136,7 +138,7 @@ def _animation(image: Any) -> Iterator[Frame | DeepFrame]:
                 if getattr(own, name) != getattr(stored, name)
             }
             is_drawn = drawn is not None and drawn.tobytes() != fresh.tobytes()
-            for number, frame in enumerate(stored_frames(file, Limits(), None)):
+            for number, frame in enumerate(stored_frames(file, Limits(), data_range)):
                 if drawn and is_drawn and not number:
                     frame = plain.current_frame(drawn)
                 yield replace(frame, metadata=replace(frame.metadata, **edits))

@@ -39,4 +39,4 @@ def _write(frames: Reel, file: IO[bytes], params: Params, coding: Coding) -> Ree
     return frames
 
 
-BMP = Format("BMP", _write, ("dpi",))
+BMP = Format("BMP", _write, ("dpi",), arguments=("dpi",))

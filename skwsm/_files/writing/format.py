@@ -19,9 +19,8 @@ USUAL_PARAMS = frozenset({"icc_profile", "exif", "dpi", "comment", "loop", "opti
 class Coding(NamedTuple):
     """What may be spent on compression."""
 
-    effort: (
-        str  # a preset; or "web", which is "best" where that buys bytes for its time
-    )
+    # A preset; or "web", which is "best" where that buys bytes for its time.
+    effort: str
     n_threads: int
 
 
@@ -38,6 +37,7 @@ class Format:
     # Fields of `Metadata`; "profile" and "color", for ICC alone or all colour tags;
     # "frames", "alpha", and "sizes" or "patches" for pages or frames that differ in size.
     holds: tuple[str, ...]
+    arguments: tuple[str, ...]  # those that mean something to Pillow's writer
     max_side: int = MAX_INT32
     max_plays: int = MAX_INT32
     max_duration: int = 0  # of one frame, in milliseconds

@@ -44,6 +44,19 @@ def _write(frames: Reel, file: IO[bytes], params: Params, coding: Coding) -> Ree
     return as_played(frames, asked, schedule)
 
 
+def write_as_timed(
+    frames: Reel, file: IO[bytes], params: Params, coding: Coding
+) -> None:
+    """Write an animation with Pillow's timing: each delay cut to whole ticks, however brief."""
+    schedule = schedule_of(frames, _MAX_DURATION, joins=True)
+    if not all(0 <= (ms or 0) <= _MAX_DURATION for ms in schedule):
+        raise ValueError(f"GIF shows a frame for 0 to {_MAX_DURATION:,} ms.")
+    schedule = [ms and ms // GIF_TICK_MS * GIF_TICK_MS for ms in schedule]
+    _write_changes(
+        in_one_table(with_hard_alpha(frames)), schedule, file, params, coding
+    )
+
+
 def _write_changes(
     frames: Reel, schedule: Schedule, file: IO[bytes], params: Params, coding: Coding
 ) -> None:
@@ -160,6 +173,10 @@ GIF = Format(
     "GIF",
     _write,
     ("comment", "frames", "duration", "alpha", "patches"),
+    arguments=(
+        *("background", "comment", "disposal", "duration", "include_color_table"),
+        *("interlace", "loop", "optimize", "palette", "transparency"),
+    ),
     max_side=_MAX_FIELD,
     max_plays=_MAX_FIELD + 1,
     max_duration=_MAX_DURATION,

@@ -32,6 +32,7 @@ from .timing import as_played, for_players
 _INDEXED, _RGBA = 3, 6  # colour types
 _MAX_FIELD = 65535  # of a delay's numerator and denominator, in seconds
 _MAX_DURATION = _MAX_FIELD * 1000
+_MIN_PACKED_TEXT = 128  # bytes; less would hardly shrink
 _CHUNK_BYTES = 1 << 20  # some readers limit a chunk's length
 
 
@@ -153,7 +154,11 @@ def _chunks(
         chunks.chunks.extend(given.chunks)
     else:
         for keyword, text in metadata.text:
-            chunks.add_text(keyword, text)
+            # Pillow refuses to open a file whose compressed text is too long.
+            is_long = (
+                _MIN_PACKED_TEXT < len(text.encode()) < PngImagePlugin.MAX_TEXT_CHUNK
+            )
+            chunks.add_text(keyword, text, zip=is_long)
     gamma = (color.gamma,) if color.gamma else ()
     for name, values in (b"gAMA", gamma), (b"cHRM", color.chromaticity):
         if values:
@@ -170,6 +175,11 @@ PNG = Format(
     "PNG",
     _write,
     ("color", "dpi", "exif", "text", "frames", "duration", "alpha", "patches"),
+    arguments=(
+        *("bits", "blend", "compress_level", "compress_type", "default_image"),
+        *("dictionary", "disposal", "dpi", "duration", "exif", "icc_profile", "loop"),
+        *("optimize", "pnginfo", "transparency"),
+    ),
     max_duration=_MAX_DURATION,
     needs_clear_entry=True,
 )

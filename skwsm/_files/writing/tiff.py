@@ -46,4 +46,13 @@ def _page_params(frame: Frame, given: Params) -> Params:
     return params
 
 
-TIFF = Format("TIFF", _write, ("profile", "dpi", "exif", "frames", "sizes", "alpha"))
+TIFF = Format(
+    "TIFF",
+    _write,
+    ("profile", "dpi", "exif", "frames", "sizes", "alpha"),
+    arguments=(
+        *("artist", "big_tiff", "compression", "copyright", "date_time", "description"),
+        *("dpi", "exif", "icc_profile", "quality", "resolution", "resolution_unit"),
+        *("software", "strip_size", "tiffinfo", "x_resolution", "xmp", "y_resolution"),
+    ),
+)

@@ -111,6 +111,11 @@ WEBP = Format(
     "WEBP",
     _write,
     ("profile", "exif", "frames", "duration", "alpha"),
+    arguments=(
+        *("allow_mixed", "alpha_quality", "background", "duration", "exact", "exif"),
+        *("icc_profile", "kmax", "kmin", "loop", "lossless", "method", "minimize_size"),
+        *("quality", "xmp"),
+    ),
     max_side=2**14 - 1,
     max_plays=_MAX_PLAYS,
     max_duration=_MAX_DURATION,

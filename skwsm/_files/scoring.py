@@ -3,22 +3,13 @@
 import math
 
 import numpy as np
-from PIL import Image
 
 from .._color.error import shown_error
-from .._files.frames import STRETCHED_MS
-from .._files.reel import Reel
+from .frames import STRETCHED_MS
+from .reel import Reel
 
 # The squared error a pixel of rounding three channels to whole values.
 _ROUNDING_ERROR = 3 / 12
-
-
-def flattened(image: Image.Image, background: str) -> np.ndarray:
-    """Return RGB pixels, over `background` where the image is see-through."""
-    if image.has_transparency_data:
-        canvas = Image.new("RGBA", image.size, background)
-        image = Image.alpha_composite(canvas, image.copy().convert("RGBA"))
-    return np.asarray(image if image.mode == "RGB" else image.convert("RGB"))
 
 
 def frames_psnr(originals: Reel, results: Reel, written: Reel) -> float | None:

@@ -1,0 +1,26 @@
+"""Turn the bytes of an upload into a small, upright PNG without private metadata."""
+
+from io import BytesIO
+
+from PIL import Image
+from skimage import data
+
+import skwsm
+
+MAX_PIXELS = 50_000_000
+
+
+def small_png(upload: bytes) -> bytes:
+    image = Image.open(BytesIO(upload), formats=["JPEG", "PNG", "WEBP"])
+    if image.width * image.height > MAX_PIXELS:  # known before anything is decoded
+        raise ValueError("The picture is too large.")
+    image.thumbnail((1024, 1024))
+    file = BytesIO()
+    # In a list, an animation counts as its first frame.
+    skwsm.pillow.save([image], file, "PNG", web=True, strip=True)
+    return file.getvalue()
+
+
+upload = BytesIO()
+Image.fromarray(data.coffee()).save(upload, "PNG")
+print(f"{upload.tell():,} bytes in, {len(small_png(upload.getvalue())):,} out")

@@ -1,0 +1,42 @@
+"""Handing results back as xarray DataArrays, through the methods of the one that was given."""
+
+from typing import Any
+
+import numpy as np
+
+from .layout import is_lazy
+from .picture import is_masked
+
+# These say how to read the image's values, and would misread indices.
+_OF_VALUES = {
+    *("_FillValue", "missing_value", "nodata", "scale_factor", "add_offset"),
+    *("valid_range", "valid_min", "valid_max"),
+}
+_NO_INDEX = np.iinfo(np.uint16).max
+
+
+def labelled(values: Any, image: Any) -> Any:
+    """Return values of the image's shape under its name, coordinates and attributes."""
+    return image.copy(deep=False, data=values)
+
+
+def labelled_indices(
+    indices: Any, image: Any, channels: str, may_have_gaps: bool
+) -> Any:
+    """Return indices as `labelled` does, less all that belongs to the channels."""
+    of_channels = [name for name, own in image.coords.items() if channels in own.dims]
+    plane = image.drop_vars(of_channels).isel({channels: 0})
+    attributes = {k: v for k, v in image.attrs.items() if k not in _OF_VALUES}
+    if may_have_gaps or is_masked(indices):
+        is_eager = not is_lazy(indices)
+        indices = (
+            _filled(indices) if is_eager else indices.map_blocks(_filled, dtype="u2")
+        )
+        attributes["_FillValue"] = _NO_INDEX
+    result = labelled(indices, plane)
+    result.attrs, result.encoding = attributes, {}
+    return result
+
+
+def _filled(indices: np.ndarray) -> np.ndarray:
+    return np.ma.filled(indices.astype(np.uint16), _NO_INDEX)

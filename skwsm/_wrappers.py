@@ -1,0 +1,132 @@
+"""Wrappers that send Pillow's calls to our methods, as it has no hook for them.
+
+Importing skwsm runs this, so it loads nothing but Pillow until a call is ours.
+"""
+
+import threading
+from collections.abc import Callable
+from contextvars import ContextVar
+from functools import partial, wraps
+from importlib import import_module
+from typing import Any
+
+from PIL import Image
+
+# Set while Pillow does work that is to come out as if we were not there.
+standing_aside = ContextVar("standing_aside", default=False)
+_lock = threading.Lock()
+_default: Any = None
+
+
+class _Hook:
+    """One of Pillow's functions, which others may wrap too."""
+
+    def __init__(
+        self,
+        get: Callable[[], Any],
+        put: Callable[[Any], None],
+        serve: Callable[..., Any],
+    ) -> None:
+        self._get, self._put, self._serve = get, put, serve
+        self._wrapper: Any = None
+
+    def attach(self) -> None:
+        inner = self._get()
+        if inner is self._wrapper:
+            return
+
+        @wraps(inner)
+        def wrapper(*args: Any, **kwargs: Any) -> Any:
+            if wrapper is self._wrapper:
+                return self._serve(inner, *args, **kwargs)
+            return inner(*args, **kwargs)
+
+        self._wrapper = wrapper
+        self._put(wrapper)
+
+    def detach(self) -> None:
+        # Under someone else's wrapper ours has to stay, but then only passes calls on.
+        wrapper, self._wrapper = self._wrapper, None
+        if wrapper and self._get() is wrapper:
+            self._put(wrapper.__wrapped__)
+
+
+def _front(name: str) -> Any:
+    return import_module(f".pillow.{name}", __package__)
+
+
+def _current_default() -> Any:
+    return None if standing_aside.get() else _default
+
+
+def _quantize(inner: Any, image: Image.Image, /, *args: Any, **kwargs: Any) -> Any:
+    method = args[1] if len(args) > 1 else kwargs.get("method")
+    # Told by their marks, since importing the classes would load NumPy and scikit-learn.
+    if any(
+        kind.__module__.split(".")[0] == __package__ for kind in type(method).__mro__
+    ):
+        return _front("_calls").by_named_method(image, *args, **kwargs)
+    found = None
+    if method is None and (default := _current_default()):
+        found = _front("_calls").quantize_by_default(default, image, *args, **kwargs)
+    return inner(image, *args, **kwargs) if found is None else found
+
+
+def _convert(inner: Any, image: Image.Image, /, *args: Any, **kwargs: Any) -> Any:
+    found = None
+    if default := _current_default():
+        found = _front("_calls").convert_by_default(default, image, *args, **kwargs)
+    return inner(image, *args, **kwargs) if found is None else found
+
+
+def _save_gif(
+    save_all: bool, inner: Any, image: Image.Image, file: Any, name: Any
+) -> None:
+    by_pillow = partial(inner, image, file, name)
+    if default := _current_default():
+        _front("_gif").save_by_default(default, image, file, save_all, by_pillow)
+    else:
+        by_pillow()
+
+
+def _method_hook(name: str, serve: Callable[..., Any]) -> _Hook:
+    place = Image.Image, name
+    return _Hook(partial(getattr, *place), partial(setattr, *place), serve)
+
+
+_QUANTIZE = _method_hook("quantize", _quantize)
+_DEFAULT_HOOKS = (
+    _method_hook("convert", _convert),
+    _Hook(
+        lambda: Image.SAVE["GIF"],
+        partial(Image.register_save, "GIF"),
+        partial(_save_gif, False),
+    ),
+    _Hook(
+        lambda: Image.SAVE_ALL["GIF"],
+        partial(Image.register_save_all, "GIF"),
+        partial(_save_gif, True),
+    ),
+)
+
+
+def attach(default: Any = None) -> None:
+    """Wrap `Image.quantize`; and, with a `default`, all else that it serves."""
+    global _default
+    if default is not None:
+        import_module("PIL.GifImagePlugin")  # first, or its writers would replace ours
+    with _lock:
+        _QUANTIZE.attach()
+        if default is not None:
+            _default = default
+            for hook in _DEFAULT_HOOKS:
+                hook.attach()
+
+
+def detach() -> None:
+    """Undo `attach`."""
+    global _default
+    with _lock:
+        _default = None
+        for hook in _QUANTIZE, *_DEFAULT_HOOKS:
+            hook.detach()

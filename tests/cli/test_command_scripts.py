@@ -1,0 +1,155 @@
+"""What a build script relies on: folders, stripping, pipes and exit statuses."""
+
+import io
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from command import INSTALLED, rgb, run
+from PIL import Image, ImageCms, PngImagePlugin
+
+pytestmark = pytest.mark.usefixtures("photo_folder")
+
+
+def make(*names):
+    for name in names:
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Image.new("RGB", (4, 4), "red").save(name)
+
+
+def files_under(folder):
+    return sorted(
+        Path(top, name).relative_to(folder).as_posix()
+        for top, _, names in os.walk(folder)
+        for name in names
+    )
+
+
+def test_a_recursive_run_mirrors_folders_and_never_reads_its_output():
+    make("in/a.png", "in/b/a.jpg", "in/b/c/d.gif", "in/.hidden/e.png")
+    for _ in range(2):
+        run("quantize", "in", "--recursive", "-fo", "in/small")
+        assert files_under("in/small") == ["a.png", "b/a.png", "b/c/d.gif"]
+    for _ in range(2):
+        run("quantize", "in/b", "--recursive", "-f")
+        assert files_under("in/b") == ["a-wsm.png", "a.jpg", "c/d-wsm.gif", "c/d.gif"]
+    assert "#ff0000" in run("palette", "in/b/c", "--recursive").stdout
+
+
+@pytest.mark.skipif(os.name == "nt", reason="links need a privilege there")
+def test_links_are_followed_once_and_not_into_the_output():
+    make("in/real/a.png", "elsewhere/b.png", "out/old.png")
+    links = {"in/real/up": "..", "in/alias": "real", "in/more": "../elsewhere"}
+    for link, target in (
+        links | {"in/made": "../out", "in/c.png": "../out/old.png"}
+    ).items():
+        Path(link).symlink_to(target)
+    run("quantize", "in", "--recursive", "-o", "out")
+    assert files_under("out") == ["more/b.png", "old.png", "real/a.png"]
+
+
+def test_subfolders_are_not_passed_over_in_silence():
+    make("in/a.png", "in/b/c/d.png")
+    assert "--recursive" in run("quantize", "in").stderr
+    assert "--recursive" in run("quantize", "in/b", status=1).stderr
+    for _ in range(2):
+        assert not run("quantize", "in/b/c", "-fo", "in/b/c/out").stderr
+
+
+def with_text(text):
+    chunks = PngImagePlugin.PngInfo()
+    chunks.add_text("Notes", text, zip=True)
+    return chunks
+
+
+def test_strip_keeps_only_what_changes_the_look(photo):
+    exif, tags = Image.Exif(), with_text("private")
+    exif.update({274: 6, 315: "Artist"})
+    tags.add(b"gAMA", (100_000).to_bytes(4, "big"))
+    Image.fromarray(photo[:50]).save("b.png", exif=exif, dpi=(300, 300), pnginfo=tags)
+    assert not run("quantize", "b.png", "--strip", "-o", "c.png").stderr
+    found = Image.open("c.png")
+    found.load()
+    assert (found.size, found.info) == ((50, 128), {"gamma": 1.0})
+    srgb = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    Image.fromarray(photo).save("d.png", icc_profile=srgb)
+    run("quantize", "d.png", "--strip", "-o", "e.png")
+    assert Image.open("e.png").info == {}
+
+
+def test_strip_keeps_timing(photo):
+    first, second = Image.fromarray(photo), Image.fromarray(photo[::-1])
+    first.save("b.gif", append_images=[second], duration=70, loop=2, comment="private")
+    run("quantize", "b.gif", "--strip", "-o", "c.gif")
+    info = Image.open("c.gif").info
+    assert (info["duration"], info["loop"], "comment" in info) == (70, 2, False)
+
+
+@pytest.mark.parametrize(
+    "text", ["word " * 20_000, "語" * 30_000], ids=["latin", "utf-8"]
+)
+def test_long_text_stays_compressed(text):
+    Image.new("RGB", (4, 4)).save("b.png", pnginfo=with_text(text))
+    run("quantize", "b.png", "-o", "c.png")
+    assert Image.open("c.png").text == {"Notes": text}
+    assert Path("c.png").stat().st_size < 2000
+
+
+@pytest.mark.parametrize("flags", [[], ["--shared-palette"], ["--dither=ordered"]])
+def test_a_missed_target_writes_nothing_and_has_its_own_status(flags):
+    make("flat.png")
+    words = "quantize", "a.png", "flat.png", "-k4", "--target-psnr=40", *flags
+    assert "short of" in run(*words, "--require-target", "-o", "out", status=3).stderr
+    assert files_under("out") == ([] if "--shared-palette" in flags else ["flat.png"])
+    run(*words, "-o", "warned")
+    assert files_under("warned") == ["a.png", "flat.png"]
+
+
+def test_the_target_is_required_of_the_file_as_written(photo):
+    Image.fromarray(np.dstack([photo, photo[..., 0]])).save("soft.png")
+    words = "quantize", "soft.png", "--target-psnr=25", "--require-target", "-o"
+    run(*words, "b.png")
+    run(*words, "b.gif", status=3)
+    assert not Path("b.gif").exists()
+
+
+def test_a_failure_outranks_a_miss_and_a_wrong_line_has_its_status():
+    words = "quantize", "a.png", "-k2", "--require-target"
+    run(*words, "absent.png", "--target-psnr=50", status=1)
+    assert "--target-psnr" in run(*words, status=2).stderr
+
+
+@pytest.mark.parametrize("source", ["-", "small.jpg"])
+def test_a_pipe_gets_the_input_if_the_file_would_grow(photo, source):
+    Image.fromarray(photo).save("small.jpg", quality=10)
+    content = Path("small.jpg").read_bytes()
+    words = INSTALLED, "quantize", source, "-o", "-", "--skip-if-larger"
+    assert subprocess.check_output(words, input=content) == content
+    joined = subprocess.check_output([*words, "--fps=5"], input=content)
+    assert Image.open(io.BytesIO(joined)).format == "GIF"
+
+
+@pytest.mark.parametrize("name", ["tmp.Xy12Ab", "tmpXy12Ab"])
+def test_a_file_from_mktemp_gets_png(name):
+    assert "--format" in run("quantize", "a.png", "-o", "new.Xy12Ab", status=1).stderr
+    for each in name, "old.jpg":
+        Path(each).touch()
+    run("quantize", "a.png", "-fo", name)
+    assert (Image.open(name).format, rgb(name).shape) == ("PNG", (128, 128, 3))
+    assert "--format" in run("quantize", "a.png", "-fo", "old.jpg", status=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        ("--quality 65-80", "--target-psnr"),
+        ("--quality=65-80", "--require-target"),
+        ("--speed 1", "--effort"),
+        ("--nofs", "--dither-strength 0"),
+        ("--ext .png", "-o"),
+    ],
+)
+def test_pngquants_flags_lead_to_ours(theirs, ours):
+    assert ours in run("quantize", *theirs.split(), "a.png", status=2).stderr
