@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .pillow import WSM as WSM
     from .pillow import wsm as wsm
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOME_OF = {
     "ColorHistogram": "_color_histogram",

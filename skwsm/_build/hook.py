@@ -3,7 +3,7 @@
 import os
 import subprocess
 import sys
-import sysconfig
+import runpy
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -25,12 +25,17 @@ class MachineCodeHook(BuildHookInterface):
             if not name.startswith("NUMBA_") or name.startswith("NUMBA_CPU_")
         }
         command = [sys.executable, "-B", "-m", "skwsm._build.precompile", self._scratch.name]
-        subprocess.run(command, cwd=self.root, env=environment, check=True)
+        if subprocess.run(command, cwd=self.root, env=environment).returncode:
+            self.app.display_warning(
+                "skwsm's kernels could not be compiled here, for the reason above. This wheel "
+                "has no machine code, so each kernel is compiled when it is first used."
+            )
+            return
         for path in Path(self._scratch.name).iterdir():
             build_data["force_include"][str(path)] = f"skwsm/{path.name}"
         # The code uses Python's stable interface only, so any version may try it.
-        platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
-        build_data.update(pure_python=False, tag=f"py3-none-{platform}")
+        tags = runpy.run_path(str(Path(self.root, "skwsm", "_build", "tags.py")))
+        build_data.update(pure_python=False, tag=f"py3-none-{tags['platform_tag']()}")
 
     def finalize(self, version: str, build_data: dict[str, Any], path: str) -> None:
         if version != "editable":

@@ -1,16 +1,19 @@
 """`python -m skwsm._build.precompile FOLDER` writes there what a wheel adds to the package."""
 
 import gc
+import json
 import os
 import shutil
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from hashlib import sha256
 from multiprocessing import get_context
 from pathlib import Path
 
 from .._runtime.processor import portable_target
-from .._runtime.store import SHIPPED_FOLDER, SUFFIX
+from .._runtime.fingerprint import SHIPPED_FOLDER, SOURCE_DIGESTS
+from .._runtime.store import SUFFIX
 from .._runtime.threads import count_threads
 from .workload import JOBS
 
@@ -35,6 +38,12 @@ def precompile(package: Path) -> None:
         shipped.mkdir(parents=True)
         for entry in Path(store).rglob(f"*{SUFFIX}"):
             shutil.copy(entry, shipped)
+    root = Path(__file__).parents[2]
+    digests = {
+        ".".join(path.relative_to(root).with_suffix("").parts): sha256(path.read_bytes()).hexdigest()
+        for path in sorted(root.glob("skwsm/**/*.py"))
+    }
+    (shipped / SOURCE_DIGESTS).write_text(json.dumps(digests))
 
 
 if __name__ == "__main__":

@@ -62,7 +62,7 @@ def _key_tables(extent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     widths = extent[:, None] * 0.5 ** np.arange(_KEY_BITS)
     chosen = np.argsort(-widths.ravel(), kind="stable")[:_KEY_BITS]
     sources, source_of_bit = np.unique(chosen // 8, return_inverse=True)
-    bit_values = np.arange(256) >> (7 - chosen % 8)[:, None] & 1
+    bit_values = np.arange(256, dtype=np.int64) >> (7 - chosen % 8)[:, None] & 1
     key_bits = bit_values << np.arange(_KEY_BITS)[::-1, None]
     tables = (source_of_bit == np.arange(len(sources))[:, None]) @ key_bits
     return np.column_stack(np.divmod(sources, _KEY_BITS // 8)), tables

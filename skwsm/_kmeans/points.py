@@ -112,7 +112,7 @@ class Points:
         level_sizes = [n_blocks]
         while level_sizes[-1] > 1 << FAN_OUT_BITS:
             level_sizes.append(((level_sizes[-1] - 1) >> FAN_OUT_BITS) + 1)
-        self.level_starts = np.array([0, *accumulate(level_sizes)])
+        self.level_starts = np.array([0, *accumulate(level_sizes)], np.int64)
         self.blocks = np.empty((n_blocks, self.n_features, BLOCK), dtype)
         self.block_weights = np.empty(n_blocks * BLOCK, dtype)
         self.boxes = np.empty((self.level_starts[-1], 2, self.n_features), dtype)

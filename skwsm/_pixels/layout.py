@@ -31,7 +31,15 @@ def as_array(image: Any, lazy: bool = False) -> Any:
         return image if lazy else image.compute()
     if isinstance(image, list | tuple) and any(map(is_masked, image)):
         return np.ma.stack(image)
-    return image if is_masked(image) else np.asarray(image)
+    if is_masked(image):
+        return image
+    # Python's integers have no scale of their own, but NumPy 1 makes them int32 on Windows.
+    values = np.asarray(image)
+    first = image
+    while isinstance(first, list | tuple) and first:
+        first = first[0]
+    is_listed = isinstance(first, int) and values.dtype == np.int32
+    return values.astype(np.int64) if is_listed else values
 
 
 def aligned(values: Any, image: Any) -> Any:

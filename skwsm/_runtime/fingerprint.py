@@ -1,8 +1,10 @@
 """A digest of all that a kernel's machine code depends on."""
 
 import marshal
+import pkgutil
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from hashlib import sha256
 from importlib.util import find_spec
@@ -14,8 +16,10 @@ import numpy as np
 from .kinds import Kind
 from .processor import Target
 from .simd import Operation
-from .subroutines import Subroutine, module_bytes
+from .subroutines import Subroutine, module_source
 
+SHIPPED_FOLDER = "code"  # beside this module, in a wheel
+SOURCE_DIGESTS = "sources.json"  # in that folder, for installs that keep only bytecode
 _SHAPING_MODULES = "compiler", "entry", "kinds", "loader", "lowering", "processor"
 
 
@@ -49,7 +53,8 @@ def _describe(value: Any) -> object:
         outside = outside_values(value.function)
         return digest(
             # Source outlasts a change of Python; bytecode serves where there is none.
-            sha256(value.source or marshal.dumps(code)).hexdigest(),
+            _source_digest(value.function.__module__, value.source)
+            or sha256(marshal.dumps(code)).hexdigest(),
             code.co_name,
             code.co_firstlineno,
             [(name, _describe(outside[name])) for name in sorted(outside)],
@@ -71,11 +76,35 @@ def _describe(value: Any) -> object:
 
 
 @cache
+def _source_digest(module: str, source: bytes | None) -> str | None:
+    return (
+        _shipped_digests().get(module) if source is None else sha256(source).hexdigest()
+    )
+
+
+@cache
+def _shipped_digests() -> dict[str, str]:
+    import json  # slow to import
+
+    with suppress(OSError, ValueError):
+        found = pkgutil.get_data(__name__, f"{SHIPPED_FOLDER}/{SOURCE_DIGESTS}")
+        return dict(json.loads(found or b"{}"))
+    return {}
+
+
+def _module_digest(name: str) -> str:
+    spec: Any = find_spec(f".{name}", __package__)
+    return (
+        _source_digest(spec.name, module_source(spec))
+        or sha256(marshal.dumps(spec.loader.get_code(spec.name))).hexdigest()
+    )
+
+
+@cache
 def _runtime_digest() -> str:
-    sources = (find_spec(f".{name}", __package__) for name in _SHAPING_MODULES)
     # The code reads NumPy's structure, which begins after Python's own header.
     return digest(
-        sha256(b"".join(map(module_bytes, sources))).hexdigest(),
+        list(map(_module_digest, _SHAPING_MODULES)),
         sys.implementation.name,
         object.__basicsize__,
     )

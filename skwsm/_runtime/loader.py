@@ -4,6 +4,7 @@ import ctypes
 import logging
 from functools import cache
 
+import numpy as np
 from llvmlite import binding as llvm
 
 from . import store
@@ -11,6 +12,7 @@ from .fingerprint import fingerprint
 from .kinds import Entry, TupleKind
 from .processor import own_target, portable_target
 from .subroutines import Subroutine
+from .symbols import undefined_symbols
 
 # All that stored code may call, besides the C library.
 PYTHON_API = (
@@ -34,23 +36,73 @@ log = logging.getLogger("skwsm.compiler")
 
 def entry_point(kernel: Subroutine, kind: TupleKind) -> Entry:
     """Return a function that runs `kernel` on a tuple of arguments of this kind."""
+    engine = _engine()
     name = fingerprint(kernel, kind, portable_target())
     code = store.read_shipped(name)
-    if code is None:
+    if code is None or _missing(code):
         name = fingerprint(kernel, kind, own_target())
         code = store.read_cached(name)
-    if code is None:
+    if code is None or _missing(code):
+        _check_executable()  # before the time is spent
         log.info("Compiling %s for %s", kernel.function.__name__, kind)
         from .compiler import compile_kernel  # the only way to numba
 
         module = compile_kernel(kernel, kind, own_target(), _symbol(name), PYTHON_API)
         code = own_target().machine().emit_object(module)
+        if missing := _missing(code):
+            raise RuntimeError(
+                f"skwsm's kernel {kernel.function.__name__} needs {', '.join(missing)}, "
+                "which this process lacks; please report this, with your system's name."
+            )
         store.write_cached(name, code)
-    engine = _engine()
     if not engine.get_function_address(_symbol(name)):
+        _check_executable()
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
-    return _ENTRY_TYPE(engine.get_function_address(_symbol(name)))
+    if not (address := engine.get_function_address(_symbol(name))):
+        raise RuntimeError(
+            f"LLVM could not load skwsm's kernel {kernel.function.__name__}."
+        )
+    return _ENTRY_TYPE(address)
+
+
+def _missing(code: bytes) -> list[str]:
+    return sorted(n for n in undefined_symbols(code) if not llvm.address_of_symbol(n))
+
+
+def _check_executable() -> None:
+    try:
+        llvm.check_jit_execution()
+    except OSError as error:
+        raise PermissionError(
+            "skwsm runs its own machine code, and this process may not make memory "
+            "executable; lift that rule, such as systemd's MemoryDenyWriteExecute or "
+            "SELinux's execmem, or on macOS add the entitlement for unsigned executable memory."
+        ) from error
+
+
+class _ArrayHead(ctypes.Structure):
+    """What follows an array's Python header, as `entry` reads it."""
+
+    _fields_ = (
+        ("data", ctypes.c_void_p),
+        ("ndim", ctypes.c_int),
+        *((name, ctypes.c_void_p) for name in ("shape", "strides", "base", "dtype")),
+        ("flags", ctypes.c_int),
+    )
+
+
+def _check_array_layout() -> None:
+    probe = np.zeros((2, 3), np.uint16)[1:]
+    head = _ArrayHead.from_address(id(probe) + object.__basicsize__)
+    found = head.data, head.ndim, head.base, head.dtype, head.flags
+    wanted = probe.ctypes.data, 2, id(probe.base), id(probe.dtype), probe.flags.num
+    # The shape's address is followed only once all round it has proved right.
+    if found != wanted or (ctypes.c_ssize_t * 2).from_address(head.shape)[:] != [1, 3]:
+        raise RuntimeError(
+            f"NumPy {np.__version__} lays out arrays in a way that skwsm's machine code does "
+            "not know; upgrade skwsm, or install an earlier NumPy."
+        )
 
 
 def _symbol(name: str) -> str:
@@ -59,6 +111,7 @@ def _symbol(name: str) -> str:
 
 @cache
 def _engine() -> llvm.ExecutionEngine:
+    _check_array_layout()
     for name in PYTHON_API:
         address = ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value
         llvm.add_symbol(name, address)

@@ -1,6 +1,7 @@
 """Which machine code this processor can run."""
 
 import os
+import re
 from functools import cache
 from typing import NamedTuple
 
@@ -44,7 +45,9 @@ def own_target() -> Target:
     features = os.environ.get("NUMBA_CPU_FEATURES")
     if features is None:
         features = "" if cpu in _levels(_host_features()) else _host_features()
-    return Target(llvm.get_process_triple(), cpu or llvm.get_host_cpu_name(), features)
+    return Target(
+        _lasting(llvm.get_process_triple()), cpu or llvm.get_host_cpu_name(), features
+    )
 
 
 @cache
@@ -57,6 +60,12 @@ def portable_target() -> Target:
         name for name in _levels(own.features) if name in _levels(_host_features())
     )
     return Target(own.triple, cpu)
+
+
+def _lasting(triple: str) -> str:
+    """Return a triple without what differs between releases and builds of one system."""
+    triple = re.sub(r"-(darwin|macosx?)[\d.]*$", "-darwin20.0.0", triple)  # macOS 11
+    return re.sub(r"-\w+-linux-", "-unknown-linux-", triple)
 
 
 def _levels(features: str) -> list[str]:

@@ -7,9 +7,8 @@ from functools import cache
 from hashlib import sha256
 from pathlib import Path
 
-from .fingerprint import digest
+from .fingerprint import SHIPPED_FOLDER, digest
 
-SHIPPED_FOLDER = "code"  # beside this module, in a wheel
 SUFFIX = ".code"
 _CHECKSUM_BYTES = sha256().digest_size
 _MAX_ENTRY_BYTES = 1 << 24  # hundreds of times the largest kernel

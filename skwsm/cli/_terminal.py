@@ -1,13 +1,18 @@
 """Messages: plain text, one line each, never a traceback."""
 
 import logging
+import os
+import re
 import sys
 import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple, TypeVar
+from glob import glob
+from io import TextIOWrapper
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeVar
 
 import click
 from PIL import Image
@@ -140,8 +145,28 @@ def _plain_usage_errors() -> Iterator[None]:
         raise click.UsageError(plain(message), error.ctx) from None
 
 
+def expanded(words: list[str]) -> list[str]:
+    """Expand patterns, as Windows' shells do not; but not an output, or a file that exists."""
+    found = []
+    for before, word in pairwise(["", *words]):
+        if not os.path.lexists(word):
+            word = os.path.expandvars(os.path.expanduser(word))  # noqa: PTH111
+        is_plain = os.path.lexists(word) or re.fullmatch("-[a-z]*o|--output", before)
+        found += ([] if is_plain else sorted(glob(word, recursive=True))) or [word]  # noqa: PTH207
+    return found
+
+
 class PlainGroup(click.Group):
-    """A group whose complaints about arguments cannot drive the terminal either."""
+    """A group that takes any file's name, and whose complaints cannot drive the terminal."""
+
+    def main(self, args: Any = None, *more: Any, **settings: Any) -> Any:  # type: ignore[override]
+        for stream in sys.stdout, sys.stderr:
+            # Redirected output has a narrow code page on Windows.
+            if isinstance(stream, TextIOWrapper) and stream.errors == "strict":
+                stream.reconfigure(errors="backslashreplace")
+        if args is None and sys.platform == "win32":
+            args = expanded(sys.argv[1:])
+        return super().main(args, *more, **settings)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         with _plain_usage_errors():

@@ -10,6 +10,8 @@ import pytest
 from command import INSTALLED, rgb, run
 from PIL import Image, ImageCms, PngImagePlugin
 
+from skwsm.cli._terminal import expanded
+
 pytestmark = pytest.mark.usefixtures("photo_folder")
 
 
@@ -153,3 +155,18 @@ def test_a_file_from_mktemp_gets_png(name):
 )
 def test_pngquants_flags_lead_to_ours(theirs, ours):
     assert ours in run("quantize", *theirs.split(), "a.png", status=2).stderr
+
+
+def test_a_name_that_the_output_cannot_spell_stops_nothing():
+    make("in/写真.png", "in/🙂.png")
+    narrow = os.environ | {"PYTHONIOENCODING": "cp1252", "PYTHONUTF8": "0"}
+    assert "\\u5199" in run("quantize", "in", "-o", "out", env=narrow).stdout
+    assert files_under("out") == ["写真.png", "🙂.png"]
+
+
+def test_a_file_that_exists_is_taken_as_named_and_patterns_are_expanded():
+    make("c[1].png", "c1.png", "c2.png")
+    run("quantize", "c[1].png")
+    assert Path("c[1]-wsm.png").exists() and not Path("c1-wsm.png").exists()
+    words = ["c[1].png", "c?.png", "none*", "-fo", "c[2].png"]
+    assert expanded(words) == ["c[1].png", "c1.png", "c2.png", *words[2:]]

@@ -1,0 +1,37 @@
+# This workflow has been linted, but has never run.
+name: Test and build
+on: [push, pull_request]
+permissions:
+  contents: read
+
+jobs:
+  test:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-latest, ubuntu-24.04-arm, macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 45
+    defaults:
+      run:
+        shell: bash
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - run: python -m pip install -e ".[test]" build twine
+      - run: python -m pytest -n auto
+      - name: Build the sdist, and from it the wheel
+        run: python -m build && python -m twine check --strict dist/*
+      - name: Do the everyday work from the wheel
+        run: |
+          python -m pip install --no-deps --force-reinstall dist/*.whl
+          cd "$RUNNER_TEMP"
+          NUMBA_CACHE_DIR=unused python "$GITHUB_WORKSPACE/.ci/everyday.py"
+      - uses: actions/upload-artifact@v4
+        with:
+          name: dist-${{ matrix.os }}
+          path: dist
