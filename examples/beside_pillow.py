@@ -1,4 +1,9 @@
-"""Draw one photo by skwsm and by Pillow: at 32 colours, and dithered to 8."""
+"""
+Beside Pillow
+=============
+
+Draw one photo by skwsm and by Pillow: at 32 colours, and dithered to 8.
+"""
 
 from functools import partial
 from timeit import repeat

@@ -1,4 +1,9 @@
-"""Fit one palette to a mosaic, block by block, without gathering its pixels."""
+"""
+A mosaic on Dask
+================
+
+Fit one palette to a mosaic, block by block, without gathering its pixels.
+"""
 
 import dask.array as da
 from skimage import data

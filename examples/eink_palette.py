@@ -1,4 +1,9 @@
-"""Dither a photo to a seven-colour e-ink panel; the indices are in the panel's order."""
+"""
+An e-ink panel
+==============
+
+Dither a photo to a seven-colour e-ink panel; the indices are in the panel's order.
+"""
 
 from PIL import Image
 from skimage import data

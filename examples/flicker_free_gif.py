@@ -1,4 +1,9 @@
-"""Write an animation whose frames share one palette, so that still parts stay still."""
+"""
+A GIF without flicker
+=====================
+
+Write an animation whose frames share one palette, so that still parts stay still.
+"""
 
 from PIL import Image, ImageDraw
 from skimage import data

@@ -1,4 +1,9 @@
-"""Choose a photo's number of colours by price, by error target and by eye."""
+"""
+Choosing the number of colours
+==============================
+
+Choose a photo's number of colours by price, by error target and by eye.
+"""
 
 from skimage import data
 from sklearn.model_selection import GridSearchCV, KFold

@@ -1,4 +1,9 @@
-"""Tell which photo a tile came from, by its shares of a learned palette."""
+"""
+Colours as features
+===================
+
+Tell which photo a tile came from, by its shares of a learned palette.
+"""
 
 import numpy as np
 from skimage import data, util

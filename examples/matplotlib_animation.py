@@ -1,4 +1,9 @@
-"""Save a matplotlib animation as a GIF with skwsm's palettes, by adding one line."""
+"""
+A matplotlib animation
+======================
+
+Save a matplotlib animation as a GIF with skwsm's palettes, by adding one line.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,9 @@
-"""Draw five jobs, each under the options that one might try for it, enlarged twice."""
+"""
+Options for five jobs
+=====================
+
+Draw five jobs, each under the options that one might try for it, enlarged twice.
+"""
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -89,10 +94,9 @@ def sheet_of(rows):
     return sheet
 
 
-if __name__ == "__main__":
-    rows = [
-        {job: image}
-        | {name: WSM(**options).quantize(image, k) for name, options in shown.items()}
-        for job, (image, k, shown) in jobs().items()
-    ]
-    sheet_of(rows).save("options.png", optimize=True)
+rows = [
+    {job: image}
+    | {name: WSM(**options).quantize(image, k) for name, options in shown.items()}
+    for job, (image, k, shown) in jobs().items()
+]
+sheet_of(rows).save("options.png", optimize=True)

@@ -1,4 +1,9 @@
-"""Reduce a photo to 64 colours with Pillow, plain and dithered."""
+"""
+The Pillow method
+=================
+
+Reduce a photo to 64 colours with Pillow, plain and dithered.
+"""
 
 from PIL import Image
 from skimage import data

@@ -1,4 +1,9 @@
-"""Turn the bytes of an upload into a small, upright PNG without private metadata."""
+"""
+An upload handler
+=================
+
+Turn the bytes of an upload into a small, upright PNG without private metadata.
+"""
 
 from io import BytesIO
 

@@ -1,4 +1,9 @@
-"""Cluster in CIELAB inside a pipeline, with extra weight on the face."""
+"""
+Weights in a pipeline
+=====================
+
+Cluster in CIELAB inside a pipeline, with extra weight on the face.
+"""
 
 import numpy as np
 from skimage import color, data, io, util

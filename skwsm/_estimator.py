@@ -344,7 +344,7 @@ class WeightedSortMeans(ClassNamePrefixFeaturesOutMixin, _SortMeansBase):
         The number of iterations in the winning run.
     n_features_in_ : int
         The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had string column names.
 
     See Also

@@ -1,7 +1,5 @@
-import inspect
 import re
 import runpy
-from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -40,19 +38,12 @@ def test_example_runs_and_says_what_it_shows(script):
     assert runpy.run_path(str(script), run_name="__main__")["__doc__"]
 
 
-def test_reference_has_every_public_name_with_its_true_signature():
-    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    listed = dict(re.findall(r"`skwsm\.([\w.]+)(\(.*?\))?`", text))
+def test_the_reference_has_every_public_name():
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     modules = "baselines", "dask", "metrics", "model_selection", "pillow", "plot"
     public = {f"{m}.{name}" for m in modules for name in getattr(skwsm, m).__all__}
-    assert public.union(skwsm.__all__) - set(listed) == {"pillow.WSM", "pillow.wsm"}
-    for name, shown in listed.items():
-        if shown:
-            parameters = inspect.signature(attrgetter(name)(skwsm)).parameters.values()
-            bare = [
-                p.replace(annotation=p.empty) for p in parameters if p.name != "self"
-            ]
-            assert shown == str(inspect.Signature(bare)), name
+    listed = set(re.findall(r"   skwsm\.([\w.]+)", text))
+    assert public.union(skwsm.__all__) ^ listed == {"wsm", "pillow.WSM", "pillow.wsm"}
 
 
 @pytest.mark.parametrize("name", ["", *cli.main.commands])

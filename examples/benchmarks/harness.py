@@ -1,11 +1,13 @@
 """What the benchmarks share: images, timing, peers and Markdown tables."""
 
+import csv
 import os
 import platform
 import re
+import sys
 import time
 from importlib.metadata import version
-from itertools import chain
+from itertools import chain, count
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,8 @@ from llvmlite.binding import get_host_cpu_name
 from PIL import Image
 
 from skwsm.metrics import mse
+
+_table_numbers = count(1)
 
 
 def image_paths(folder):
@@ -118,14 +122,22 @@ def comparison_rows(k, runs):
 
 
 def print_table(header, rows):
+    """Print Markdown; and write CSV, if the variable TABLES names a folder."""
+
     def cell(value):
         if isinstance(value, float | np.floating):
-            return f"{float(f'{value:.3g}'):,g}"
+            return f"{float(f'{value:.3g}'):g}"
         return str(value)
 
     print()
+    lines = []
     for row in chain([header, ["---"] * len(header)], rows):
-        print("| " + " | ".join(map(cell, row)) + " |", flush=True)
+        lines.append(list(map(cell, row)))
+        print("| " + " | ".join(lines[-1]) + " |", flush=True)
+    if folder := os.environ.get("TABLES"):
+        name = f"{Path(sys.argv[0]).stem}-{next(_table_numbers)}.csv"
+        with Path(folder, name).open("w", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows([lines[0], *lines[2:]])
 
 
 def print_setup(*more_packages):

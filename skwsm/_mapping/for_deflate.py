@@ -75,7 +75,7 @@ def map_for_deflate(
     strength: float,
     indices: np.ndarray,
 ) -> None:
-    """Fill the 8-bit `indices` of one picture."""
+    """Fill the 8-bit `indices` of one picture. They begin as zeros, as some are read early."""
     height, width = indices.shape
     pricing = pricing_for(histogram, match, near, strength, _BIT_SHARE, width)
     sets = np.zeros(near.n_entries, np.int32)

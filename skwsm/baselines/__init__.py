@@ -81,6 +81,8 @@ class _Method:
         return f"<baseline {self._function}{settings}>"
 
 
+#: The methods by acronym. Each is called as ``method(image, n_colors, rng=None)`` on 8-bit
+#: RGB pixels, and returns a palette.
 METHODS: Mapping[str, Callable[..., np.ndarray]] = MappingProxyType(
     {
         "MC": _Method("boxes", "median_cut"),

@@ -68,7 +68,9 @@ def _images_under(top: Path, recursive: bool, output: str | Path | None) -> list
             if has_more
             else "name a folder that does"
         )
-        raise ValueError(f"{top} holds no images; {cure}.")
+        raise ValueError(
+            f"{top} holds no images, bar any *{OUTPUT_MARK} files; {cure}."
+        )
     if has_more:
         note(
             f"the subfolders of {top} are passed over; pass --recursive to search them."

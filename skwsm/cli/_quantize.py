@@ -130,7 +130,7 @@ def quantize(
         target, its_format = targets[path]
         check_free(target, force)
         if fps is None:
-            keeps = skip_if_larger and is_stream(target)
+            keeps = skip_if_larger and is_stream(target) and not strip
             source = read(path, limits, options.data_range, keeps)
         else:
             source = read_sequence(sequence, fps, limits, options)
@@ -149,10 +149,10 @@ def quantize(
     for path, result in run_batch(job, paths, flags["n_jobs"], failed):
         target = targets[path][0]
         skipped = skip_if_larger and result.bytes_after > result.bytes_before
-        if skipped and fps is not None and is_stream(target):
+        if skipped and is_stream(target) and result.original is None:
             skipped = False
             note(
-                "joined frames have no one input to pass on, so the larger file is written."
+                "under --fps or --strip the input cannot be passed on, so the larger file is."
             )
         try:
             if not skipped:

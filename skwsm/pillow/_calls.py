@@ -62,6 +62,8 @@ def quantize_by_default(
         result = default.quantize(image, colors)
     except (TypeError, ValueError):
         return None
+    if "background" in image.info:
+        result.info["background"] = image.info["background"]
     if image.mode == "RGBA":
         # As Pillow's own would be: its GIF writer garbles a short RGBA palette.
         result.putpalette(palette_of(result).tobytes().ljust(4 * colors, b"\0"), "RGBA")

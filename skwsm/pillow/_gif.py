@@ -23,6 +23,7 @@ from ._method import WSM
 
 # These name entries by number, which holds only for a palette of Pillow's own making.
 _BY_INDEX = ("palette", "transparency", "background")
+_ALL_BUT_CLEAR_IS_OPAQUE = [*range(256)] * 3 + [0] + [255] * 255  # as Pillow has it
 _STEERING = ("disposal", "interlace", "include_color_table")
 
 
@@ -45,7 +46,7 @@ def save_by_default(
     is_plain = (
         save_all
         and settings.get("optimize", True)
-        and not any(settings.get(name) for name in _STEERING)
+        and not any(name in params or image.info.get(name) for name in _STEERING)
         # A generator could not be gone through again, were a late frame not to suit.
         and isinstance(params.get("append_images", ()), list | tuple)
     )
@@ -63,7 +64,9 @@ def _animation(
 ) -> IO[bytes] | None:
     """Return the file, or None if it is Pillow's to write, or to refuse in its own words."""
     try:
-        frames = Reel(_frames(image, settings))
+        frames = Reel(
+            _frames(image, settings, keeps_soft=method.background is not None)
+        )
         check_holds(frames, GIF)
         if len(frames) == 1:
             return None
@@ -79,7 +82,9 @@ def _animation(
     return content
 
 
-def _frames(image: Image.Image, settings: dict[Any, Any]) -> Iterator[Frame]:
+def _frames(
+    image: Image.Image, settings: dict[Any, Any], keeps_soft: bool
+) -> Iterator[Frame]:
     """Yield the stored values and durations, which are all that Pillow's writer takes."""
     sources = image, *settings.get("append_images", ())
     asked, first = image.encoderinfo.get("duration"), None
@@ -92,4 +97,6 @@ def _frames(image: Image.Image, settings: dict[Any, Any]) -> Iterator[Frame]:
         if duration is None:
             duration = picture.info.get("duration", first or 0)
         first = duration if first is None else first
+        if picture.mode == "RGBA" and not keeps_soft:
+            picture = picture.point(_ALL_BUT_CLEAR_IS_OPAQUE)
         yield Frame(to_array(picture), Metadata(duration=float(duration)))

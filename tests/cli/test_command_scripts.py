@@ -129,6 +129,7 @@ def test_a_pipe_gets_the_input_if_the_file_would_grow(photo, source):
     content = Path("small.jpg").read_bytes()
     words = INSTALLED, "quantize", source, "-o", "-", "--skip-if-larger"
     assert subprocess.check_output(words, input=content) == content
+    assert subprocess.check_output([*words, "--strip"], input=content)[1:4] == b"PNG"
     joined = subprocess.check_output([*words, "--fps=5"], input=content)
     assert Image.open(io.BytesIO(joined)).format == "GIF"
 

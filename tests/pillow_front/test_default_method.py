@@ -265,6 +265,19 @@ def test_transparency_moves_without_a_trail(clip):
     assert_array_equal(shown(content, "RGBA")[..., 3:], alpha)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("n_frames", [1, 4])
+@pytest.mark.parametrize("params", [{}, {"disposal": 0}])
+def test_partly_clear_pixels_and_trails_show_as_from_pillow(clip, n_frames, params):
+    alpha = np.full((*clip.shape[:3], 1), 255, np.uint8)
+    alpha[:, :9], alpha[:, 9:20] = 0, 100
+    if params:
+        alpha[1:, 30:40] = 0
+    frames = np.concatenate([clip, alpha], axis=3)[:n_frames]
+    ours, theirs = both_ways(lambda: shown(gif(frames, **params), "RGBA")[..., 3])
+    assert_array_equal(ours, theirs)
+
+
 def test_imageio_and_scikit_image(clip, tmp_path):
     def job():
         skimage.io.imsave(tmp_path / "still.gif", clip[0])
