@@ -1,3 +1,5 @@
+import ctypes
+import os
 from pathlib import Path
 
 import pytest
@@ -11,6 +13,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture
+def not_under_wine():
+    """Wine's OpenMP does not report its limit, and Dask hangs there after losing a worker."""
+    if os.name == "nt" and hasattr(ctypes.windll.ntdll, "wine_get_version"):
+        pytest.skip("Wine cannot run this")
 
 
 @pytest.fixture(scope="session")

@@ -11,6 +11,7 @@ from command import INSTALLED, rgb, run
 from numpy.testing import assert_array_equal
 from PIL import Image
 
+import skwsm
 from skwsm import WSM, extract_palette, read_palette
 
 pytestmark = pytest.mark.usefixtures("photo_folder")
@@ -113,6 +114,10 @@ def test_every_image_option_is_a_flag():
     )
 
 
+@pytest.mark.skipif(
+    Path(skwsm.__file__).with_name("_runtime").joinpath("code").exists(),
+    reason="a wheel has this code already",
+)
 def test_the_first_compilation_is_announced_once(tmp_path):
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     Path("p.hex").write_text("#000\n#fff")

@@ -1,3 +1,4 @@
+import os
 import signal
 import subprocess
 from pathlib import Path
@@ -9,6 +10,7 @@ from PIL import Image, ImageOps
 pytestmark = pytest.mark.usefixtures("photo_folder")
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 def test_ctrl_c_leaves_only_whole_files():
     for number in range(300):
         Path(f"{number}.png").symlink_to("a.png")
@@ -47,6 +49,7 @@ def test_colliding_names_are_caught_before_any_work():
     assert not Path("out").exists()
 
 
+@pytest.mark.skipif(os.name != "posix", reason="Windows allows no such name")
 def test_a_bad_file_gets_one_plain_line_and_the_rest_are_done():
     Path("[b] é\x1b.png").write_bytes(Path("a.png").read_bytes()[:500])
     result = run("quantize", ".", "-o", "out", status=1)
@@ -77,5 +80,5 @@ def test_limits_refuse_before_decoding():
 
 
 def test_a_doubtful_palette_line_is_named():
-    Path("p.txt").write_text("My colours\r\n\r\n#000\r\n#12345\r\n", encoding="utf-16")
+    Path("p.txt").write_bytes("My colours\r\n\r\n#000\r\n#12345\r\n".encode("utf-16"))
     assert "line 4" in run("quantize", "a.png", "--palette=p.txt", status=1).stderr

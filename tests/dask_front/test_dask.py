@@ -63,6 +63,7 @@ def test_files_give_one_histogram(photo, tmp_path):
         skwsm.dask.histogram_of_files([tmp_path / "absent.png"])
 
 
+@pytest.mark.usefixtures("not_under_wine")
 def test_a_cluster_finishes_although_a_worker_dies(photo, tmp_path):
     marker, client_pid = tmp_path / "died", os.getpid()
 

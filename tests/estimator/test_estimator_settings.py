@@ -15,6 +15,7 @@ ROWS = np.random.default_rng(0).normal(size=(300, 3))
 @pytest.mark.parametrize(
     ("n_jobs", "limit", "expected"), [(None, 1, 1), (None, 3, 3), (2, 1, 2), (-1, 1, 8)]
 )
+@pytest.mark.usefixtures("not_under_wine")
 def test_threads_follow_n_jobs_or_else_the_limit(
     kind, n_jobs, limit, expected, monkeypatch
 ):

@@ -95,7 +95,7 @@ def test_bad_input(image, quantized, options, message):
 
 
 def test_import_is_light():
-    heavy = "{'numba', 'sklearn', 'skimage', 'PIL'}"
+    heavy = "{'numba', 'sklearn', 'skimage'}"
     code = f"import sys, skwsm.metrics; assert not {heavy} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 

@@ -14,7 +14,7 @@ PRIMARIES = [(153, 0, 0), (0, 153, 0), (0, 0, 153)]
 @pytest.fixture
 def read(tmp_path):
     def read(text):
-        (tmp_path / "p").write_text(text, encoding="utf-8")
+        (tmp_path / "p").write_text(text, encoding="utf-8", newline="")
         return read_palette(tmp_path / "p")
 
     return read

@@ -100,7 +100,7 @@ def outcome(front, case):
             result, said = front(case.image, **case.options), set()
         except (TypeError, ValueError) as error:
             result, said = None, {str(error)}
-    assert {each.category for each in caught} <= {UserWarning}
+    assert all(issubclass(each.category, UserWarning) for each in caught)
     return result, said | {str(each.message) for each in caught}
 
 

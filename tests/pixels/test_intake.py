@@ -70,7 +70,7 @@ def test_a_marker_left_out_is_no_alpha_and_no_range(photo, dtype, white):
 
 @lazy_or_not
 def test_four_deep_bands_are_doubted(photo, hold):
-    bands = np.dstack([photo, photo[::-1, :, 0]]) * np.uint16(40)
+    bands = np.dstack([photo, photo[::-1, :, 0]]).astype(np.uint16) * 40
     for call in quantize, extract_palette:
         with pytest.warns(UserWarning, match="reaches only 10200.*alpha=False"):
             call(hold(bands), 8)
