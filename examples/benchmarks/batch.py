@@ -38,7 +38,9 @@ def batch_peak_mb(paths, n_copies):
         for number, path in enumerate(paths * n_copies):
             Path(scratch, f"{number}{path.suffix}").symlink_to(path.resolve())
         process = subprocess.Popen(
-            ["skwsm", "quantize", scratch], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            ["skwsm", "quantize", scratch],
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
         )
         peak = 0
         while process.poll() is None:

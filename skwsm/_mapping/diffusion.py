@@ -85,9 +85,8 @@ class _Wave(NamedTuple):
     """The state of the pixels in hand, one from each row of the band."""
 
     steps: np.ndarray
-    owns: (
-        np.ndarray
-    )  # each row's list, then the place in `ids` of the entry that it takes
+    # Each row's list, then the place in `ids` of the entry that it takes.
+    owns: np.ndarray
     limits: np.ndarray  # planes of its two limits
     uncut: np.ndarray  # planes of the error that came to it, by axis
     seen: np.ndarray  # its position in any perceptual space

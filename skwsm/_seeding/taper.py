@@ -40,9 +40,8 @@ class Step(NamedTuple):
 
     stride: float
     momentum: float = 0.0
-    surplus: float = (
-        np.inf
-    )  # the most centres left after it, as a share beyond those asked for
+    # The most centres left after it, as a share beyond those asked for.
+    surplus: float = np.inf
 
 
 class Taper(NamedTuple):
