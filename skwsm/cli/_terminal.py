@@ -159,7 +159,7 @@ def expanded(words: list[str]) -> list[str]:
 class PlainGroup(click.Group):
     """A group that takes any file's name, and whose complaints cannot drive the terminal."""
 
-    def main(self, args: Any = None, *more: Any, **settings: Any) -> Any:  # type: ignore[override]
+    def main(self, args: Any = None, *more: Any, **settings: Any) -> Any:
         for stream in sys.stdout, sys.stderr:
             # Redirected output has a narrow code page on Windows.
             if isinstance(stream, TextIOWrapper) and stream.errors == "strict":
