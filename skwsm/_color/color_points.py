@@ -13,9 +13,8 @@ from .._runtime.lazy import lazy_property
 from .._runtime.simd import peek, poke
 from .spaces import Metric, Space
 
-_LABEL_STRIDE = (
-    13  # one label in so many nearly always shows that every entry is in use
-)
+# One label in so many nearly always shows that every entry is in use.
+_LABEL_STRIDE = 13
 _WIDE_ROW = 128
 _COLORS_AT_ONCE = 1 << 16  # laid out in float64 for one search
 

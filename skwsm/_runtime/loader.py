@@ -38,11 +38,11 @@ def entry_point(kernel: Subroutine, kind: TupleKind) -> Entry:
     """Return a function that runs `kernel` on a tuple of arguments of this kind."""
     engine = _engine()
     name = fingerprint(kernel, kind, portable_target())
-    code = store.read_shipped(name)
-    if code is None or _missing(code):
+    code = _if_linkable(store.read_shipped(name))
+    if code is None:
         name = fingerprint(kernel, kind, own_target())
-        code = store.read_cached(name)
-    if code is None or _missing(code):
+        code = _if_linkable(store.read_cached(name))
+    if code is None:
         _check_executable()  # before the time is spent
         log.info("Compiling %s for %s", kernel.function.__name__, kind)
         from .compiler import compile_kernel  # the only way to numba
@@ -64,6 +64,10 @@ def entry_point(kernel: Subroutine, kind: TupleKind) -> Entry:
             f"LLVM could not load skwsm's kernel {kernel.function.__name__}."
         )
     return _ENTRY_TYPE(address)
+
+
+def _if_linkable(code: bytes | None) -> bytes | None:
+    return None if code is None or _missing(code) else code
 
 
 def _missing(code: bytes) -> list[str]:

@@ -5,9 +5,8 @@ from struct import iter_unpack, unpack_from
 
 _ELF, _MACH_O = b"\x7fELF\x02", b"\xcf\xfa\xed\xfe"  # both with 64-bit addresses
 _COFF_MACHINES = b"\x64\x86", b"\x64\xaa"  # x86-64 and AArch64
-_SYMBOL_TABLE = (
-    2  # the number of such a section in ELF, and of such a command in Mach-O
-)
+# The number of such a section in ELF, and of such a command in Mach-O.
+_SYMBOL_TABLE = 2
 _COFF_EXTERNAL, _COFF_RECORD = 2, 18
 # The linker itself gives these a meaning, or nothing refers to them.
 _OF_LINKER = {"", "_GLOBAL_OFFSET_TABLE_", ".TOC.", "__ImageBase", "_fltused"}

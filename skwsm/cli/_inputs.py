@@ -44,10 +44,8 @@ def find_images(
 
 def _images_under(top: Path, recursive: bool, output: str | Path | None) -> list[Path]:
     written = Path(output).resolve() if output else None
-    if written and top.resolve().is_relative_to(
-        written
-    ):  # files are replaced, as asked
-        written = None
+    if written and top.resolve().is_relative_to(written):
+        written = None  # files are replaced, as asked
 
     def is_input(path: Path) -> bool:
         return not (
