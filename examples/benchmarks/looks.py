@@ -14,7 +14,7 @@ from PIL import Image
 from viewing import blurred_error, score
 
 from skwsm import WSM
-from skwsm.cli._scoring import flattened
+from skwsm.cli._compare import flattened
 from skwsm.metrics import mse
 
 DITHERS = None, "floyd-steinberg", "ordered", "blue-noise"

@@ -75,7 +75,7 @@ def _write_comparison(
         note(
             "Pillow's median cut takes no alpha, so all methods get the picture over white."
         )
-    pixels = _flattened(image, "white")
+    pixels = flattened(image, "white")
     image = Image.fromarray(pixels)
     method = WSM(**changed_options(options))
     method.quantize(image, colors)  # so that the timed call is warm
@@ -90,7 +90,7 @@ def _write_comparison(
         start = time.perf_counter()
         result = image.quantize(colors, chosen)
         milliseconds = 1000 * (time.perf_counter() - start)
-        shown = _flattened(result, "white")
+        shown = flattened(result, "white")
         figures = f"MSE {mse(pixels, shown):.1f}, {milliseconds:.1f} ms"
         click.echo(f"{name:20} {figures}")
         columns.append((f"{name}\n{figures}", [shown, error_image(pixels, shown)]))
@@ -118,7 +118,7 @@ def _sheet(columns: list[tuple[str, list[Any]]], size: tuple[int, int]) -> Image
     return sheet
 
 
-def _flattened(image: Image.Image, background: str) -> np.ndarray:
+def flattened(image: Image.Image, background: str) -> np.ndarray:
     """Return RGB pixels, over `background` where the image is see-through."""
     if image.has_transparency_data:
         canvas = Image.new("RGBA", image.size, background)
