@@ -15,7 +15,7 @@ from .spaces import Metric, Space
 
 # One label in so many nearly always shows that every entry is in use.
 _LABEL_STRIDE = 13
-_WIDE_ROW = 128
+_WIDE_ROW = 128  # colours to a row, since NumPy is slow along short ones
 _COLORS_AT_ONCE = 1 << 16  # laid out in float64 for one search
 
 
@@ -60,7 +60,6 @@ class ColorPoints:
     @lazy_property
     def bounds(self) -> np.ndarray:
         """The least value of each channel, and then the greatest."""
-        # Many colours to a row, since NumPy is slow along short ones.
         n_channels, n_left = self.colors.shape[1], len(self.colors) % _WIDE_ROW
         wide = self.colors[n_left:].reshape(-1, _WIDE_ROW * n_channels)
         ends = [wide.min(axis=0), wide.max(axis=0)] if len(wide) else []

@@ -40,7 +40,7 @@ _TO_LAB = np.array([[0, 1.16, 0], [5, -5, 0], [0, 2, -2]])
 _RECIPES = {"oklab": (_TO_CONES, 1e-6, _TO_OKLAB), "lab": (_TO_XYZ, 6 / 29, _TO_LAB)}
 LINEAR_SLOPE = 12.92  # of stored values against light, near black
 _HALLEY_STEPS = 3
-_ROWS_AT_ONCE = 1 << 10
+_ROWS_AT_ONCE = 1 << 10  # few enough to stay in the first-level cache
 # Oklab is too steep below black to follow. Values there count as black, but for this
 # share, which keeps distinct colours distinct.
 _BELOW_BLACK_SHARE = 1e-6
@@ -268,7 +268,7 @@ def _weigh_by_opacity(
 def _convert(
     values: np.ndarray, first: np.ndarray, line: np.ndarray, second: np.ndarray
 ) -> None:
-    """Turn light into coordinates in place, by parts that stay in the cache."""
+    """Turn light into coordinates in place."""
     for start in range(0, len(values), _ROWS_AT_ONCE):
         part = values[start : start + _ROWS_AT_ONCE]
         _mix(part, first)

@@ -91,10 +91,8 @@ def convert(
             partial(watch, "Quantizing"),
         )
     effort = "web" if recipe.web and "effort" not in recipe.given else options.effort
-    coding, content = (
-        Coding(effort, count_threads(options.n_jobs)),
-        scratch_file(frames),
-    )
+    coding = Coding(effort, count_threads(options.n_jobs))
+    content = scratch_file(frames)
     watched = indexed.watched(partial(watch, "Writing"))
     written = encode(watched, format, content, params, coding)
     n_bytes = content.tell()
@@ -154,10 +152,8 @@ def counts_to_share(
     A palette `for_mapping` has a clear entry even if the mask hides every clear pixel.
     """
     frames, options = settled(all_in_srgb(frames, PALETTES_ARE_SRGB), options)
-    shown, n_threads = (
-        map(alpha_cut, frames) if hard_alpha else frames,
-        count_threads(options.n_jobs),
-    )
+    shown = map(alpha_cut, frames) if hard_alpha else frames
+    n_threads = count_threads(options.n_jobs)
     found = add_counts(
         count_colors(picture_of(f.pixels, options), n_threads) for f in shown
     )

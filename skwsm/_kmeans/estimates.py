@@ -82,10 +82,8 @@ def _label(
             two = filled(zero, peek(squares, center + 1))
             three = filled(zero, peek(squares, center + 2))
             for feature in range(n_features):
-                values, place = (
-                    load_block(block, feature * BLOCK),
-                    center * n_features + feature,
-                )
+                values = load_block(block, feature * BLOCK)
+                place = center * n_features + feature
                 one = multiply_add(values, peek(factors, place), one)
                 two = multiply_add(values, peek(factors, place + n_features), two)
                 three = multiply_add(

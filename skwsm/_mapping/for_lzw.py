@@ -69,10 +69,8 @@ def map_patch(
         np.zeros((_MAX_CODES, _WORDS), np.int64),
         np.empty((_MAX_CODES, _BLANK + 1), np.uint16),
     )
-    ranks, prices = (
-        frozen(histogram.ranks().reshape(-1, width)),
-        np.empty(LIST_LENGTH, np.int32),
-    )
+    ranks = frozen(histogram.ranks().reshape(-1, width))
+    prices = np.empty(LIST_LENGTH, np.int32)
     _map_patch(
         ranks, pricing, Patch._make(map(frozen, patch)), dictionary, prices, indices
     )
@@ -103,10 +101,8 @@ def _map_patch(
                 found = prices_of(column, carried, pricing)
                 least = lowest(found)
                 store(prices, 0, minimum(found - least, _MAX_PRICE) * _PRICE_STEPS)
-                saved, best = (
-                    _PRICE_STEPS * np.int64(peek(patch.saved_bits, place)),
-                    1 << 40,
-                )
+                saved = _PRICE_STEPS * np.int64(peek(patch.saved_bits, place))
+                best = 1 << 40
                 for slot in range(LIST_LENGTH):
                     other = np.int64(peek(pricing.ids, first + slot))
                     follows = _follows(

@@ -77,10 +77,8 @@ def _hold(pixels: np.ndarray, tones: tuple[int, ...], band: _Band) -> None:
     for row in range(height):
         for column in range(width):
             pixel, place = row * width + column, (row + 1) * (width + 2) + column + 1
-            mean, start = (
-                with_lane(load_quad(means, pixel * QUAD), _COUNT, 0),
-                pixel * n_channels,
-            )
+            mean = with_lane(load_quad(means, pixel * QUAD), _COUNT, 0)
+            start = pixel * n_channels
             store(moves, place * QUAD, _tones_at(pixels, start, tones, mean) - mean)
             store(drifts, place * QUAD, _tones_at(shown, start, tones, mean) - mean)
     for row in range(height):

@@ -139,7 +139,5 @@ def _find_partner(
         cost = distance / (load_group(lightness, slot) + own)
         slots = select(cost < cheapest, slot, slots)
         cheapest = minimum(cost, cheapest)
-    partners[center], costs[center] = (
-        _place_of_lowest(cheapest, slots),
-        lowest(cheapest),
-    )
+    partners[center] = _place_of_lowest(cheapest, slots)
+    costs[center] = lowest(cheapest)

@@ -27,7 +27,7 @@ from ._inputs import STANDARD_STREAM, is_stream, pillow_held_to, read, read_sequ
 from ._planning import plan_animation, plan_outputs
 from ._terminal import cause, note, one_line_messages, plain, tell, tracked
 
-_PSNR_ROUNDING = 1e-3
+_PSNR_ROUNDING = 1e-3  # in dB, as the fit sums the same error in another order
 _FPS_RANGE = 0.001, 1000  # WebP counts whole milliseconds
 _FAILED_STATUS, _MISSED_STATUS = 1, 3  # click has 2 for a wrong command line
 _EXAMPLES = """\b

@@ -75,10 +75,8 @@ def _length(buffer: _Buffer) -> int | None:
     if head.startswith(SIGNATURE):
         place = len(SIGNATURE)
         while buffer.reaches(place + 8):  # a length, a name, the body and a checksum
-            name, place = (
-                buffer.data[place + 4 : place + 8],
-                place + buffer.number(place, 4) + 12,
-            )
+            name = buffer.data[place + 4 : place + 8]
+            place += buffer.number(place, 4) + 12
             if name == b"IEND":
                 return place
     if found := _PNM_HEAD.match(head):
