@@ -43,10 +43,30 @@ def as_array(image: Any, lazy: bool = False) -> Any:
 
 
 def aligned(values: Any, image: Any) -> Any:
-    """Return `values` in the image's order of axes, if both name them as xarray does."""
+    """Return `values` in the image's order of axes and coordinates, if both are xarray's."""
     own = getattr(values, "dims", ())
     order = [dim for dim in getattr(image, "dims", ()) if dim in own]
-    return values.transpose(*order) if own and len(order) == len(own) else values
+    if not own or len(order) < len(own):
+        return values
+    for dim in order:
+        its, wanted = (
+            getattr(each, "indexes", {}).get(dim) for each in (values, image)
+        )
+        if (
+            its is None
+            or wanted is None
+            or len(its) != len(wanted)
+            or its.equals(wanted)
+        ):
+            continue
+        if its.is_unique and wanted.isin(its).all():
+            values = values.isel({dim: its.get_indexer(wanted)})
+        else:
+            warn(
+                f"Two arrays differ in their coordinates along {dim!r}, so they are matched "
+                "by position; align them first, as by reindex_like."
+            )
+    return values.transpose(*order)
 
 
 def axis_number(image: Any, channel_axis: int | str | None) -> int | None:

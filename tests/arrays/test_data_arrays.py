@@ -74,3 +74,21 @@ def test_a_name_that_the_image_lacks_is_refused(scene, photo):
         skwsm.quantize(scene, channel_axis="channel")
     with pytest.raises(TypeError, match="DataArray"):
         skwsm.quantize(photo, channel_axis="band")
+
+
+@pytest.mark.parametrize("name", ["mask", "weights"])
+def test_a_mask_is_matched_by_its_coordinates(scene, photo, name):
+    top = scene.height.where(scene.y < 900, 0) > 0
+    expected = skwsm.extract_palette(photo, **{name: top.to_numpy()}).colors
+
+    def colors(mask):
+        return skwsm.extract_palette(scene, channel_axis="band", **{name: mask}).colors
+
+    assert_array_equal(colors(top.sortby("y", ascending=False)), expected)
+    with pytest.warns(UserWarning, match="coordinates along 'y'.*by position"):
+        assert_array_equal(colors(top.assign_coords(y=top.y + 1)), expected)
+
+
+def test_metrics_match_pixels_and_bands_by_their_coordinates(scene):
+    turned = scene.isel(y=slice(None, None, -1)).sortby("band")
+    assert metrics.mse(scene, turned, channel_axis="band") == 0
