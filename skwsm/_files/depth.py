@@ -5,14 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._checks.warning import warn
 from .._pixels.scale import OVERSHOOT
 from .conversions import warn_once
 from .frames import Frame, Metadata
 
 WHITE_16 = 65535
 _WHITE_8 = 255
-# Values up to here are nearly black in 16 bits, and more likely on a scale of their own.
-_WHITE_12 = 4095
+# Values up to these are nearly black in 16 and 8 bits, and more likely on a scale of their own.
+_WHITE_12, _WHITE_4 = 4095, 15
+_CURE = "data_range (--data-range) says what white is."
 _REDUCED = "reduced to 8 bits a channel first; the error counts from there."
 
 
@@ -81,15 +83,14 @@ def _doubts(
 ) -> Iterator[str]:
     """Say what suggests that the scale is not the one meant."""
     largest = frame.tones.max(initial=0)
-    cure = "data_range (--data-range) says what white is."
     if largest > white * (1 + OVERSHOOT):
-        yield f"values above {white:g} are clipped to white; {cure}"
+        yield f"values above {white:g} are clipped to white; {_CURE}"
     elif is_given:
         return
     elif white == WHITE_16 and 0 < largest <= _WHITE_12:
-        yield f"values use 12 or fewer of their 16 bits, so the picture is dark; {cure}"
+        yield f"values use 12 or fewer of their 16 bits, so the picture is dark; {_CURE}"
     elif not frame.white and (black or white not in (1, _WHITE_8, WHITE_16)):
-        yield f"values from {black:g} to {white:g} are stretched from black to white; {cure}"
+        yield f"values from {black:g} to {white:g} are stretched from black to white; {_CURE}"
 
 
 def likely_range(frames: Iterable[Frame | DeepFrame]) -> tuple[float, float]:
@@ -104,6 +105,8 @@ def likely_range(frames: Iterable[Frame | DeepFrame]) -> tuple[float, float]:
         return 0, 1
     if low or (are_floats and _WHITE_8 < high <= _WHITE_12):
         return low, high
+    if are_floats and high <= _WHITE_4:
+        warn(f"floats up to {high:g} count as 8-bit, so the picture is dark; {_CURE}")
     return 0, next((top for top in (_WHITE_8, WHITE_16) if high <= top), high)
 
 

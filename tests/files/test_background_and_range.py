@@ -132,6 +132,7 @@ def test_data_range_reaches_an_animation():
     ("method", "samples", "message"),
     [
         (wsm, TWELVE_BITS, "dark"),
+        (wsm, np.float32([[0, 1.3]]), "dark"),
         (wsm, np.float32([[-5, 5]]), "stretched"),
         (WSM(data_range=1023), TWELVE_BITS, "clipped"),
     ],

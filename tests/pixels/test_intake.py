@@ -115,7 +115,8 @@ def test_named_axes_are_matched_by_name(photo):
 @pytest.mark.parametrize("hold", [list, iter])
 def test_unscaled_pillow_images_share_one_scale(hold):
     dim, bright = (Image.new("F", (4, 4), value) for value in (1.0, 2.0))
-    features = PaletteFeatures().fit(hold([dim, bright]))
+    with pytest.warns(UserWarning, match="dark"):
+        features = PaletteFeatures().fit(hold([dim, bright]))
     assert features.palette_.tolist() == [[1], [2]]
     assert features.transform([dim]).tolist() == [[1, 0]]
     stated = PaletteFeatures(data_range=2).fit([dim, bright])
