@@ -26,6 +26,7 @@ from ._checks.rows import (
     check_stopping,
     check_weights,
     estimator_threads,
+    hidden_like,
     without_hidden_values,
 )
 from ._kmeans.nearest import nearest, nearest_labels
@@ -318,7 +319,8 @@ class WeightedSortMeans(ClassNamePrefixFeaturesOutMixin, _SortMeansBase):
         and returns such an array.
     n_init : int or "auto", default="auto"
         The number of starts, of which the lowest inertia wins. "auto" is 10 for
-        "random" or a callable, and otherwise 1.
+        "random" or a callable, and otherwise 1. "divisive" and an array run once, and
+        warn if asked for more.
     max_iter : int, default=300
         The most iterations in one run.
     tol : float, default=1e-4
@@ -371,9 +373,9 @@ class WeightedSortMeans(ClassNamePrefixFeaturesOutMixin, _SortMeansBase):
         Returns
         -------
         ndarray of shape (n_samples, n_clusters)
-            The distances, not squared.
+            The distances, not squared. Rows that a masked array hides stay masked.
         """
-        X = self._new_rows(X)
+        given, X = X, self._new_rows(X)
         # euclidean_distances expands the square, which cancels far from the origin.
         centers = self.cluster_centers_
         origin = centers.mean(axis=0)
@@ -384,7 +386,7 @@ class WeightedSortMeans(ClassNamePrefixFeaturesOutMixin, _SortMeansBase):
         for start in range(0, len(rows), _PAIRS_AT_ONCE):
             row, column = (x[start : start + _PAIRS_AT_ONCE] for x in (rows, columns))
             distances[row, column] = np.linalg.norm(X[row] - centers[column], axis=1)
-        return distances
+        return hidden_like(distances, given)
 
     @property
     def _n_features_out(self) -> int:
@@ -416,14 +418,15 @@ class ColorQuantizer(OneToOneFeatureMixin, _SortMeansBase):
         Returns
         -------
         ndarray of shape (n_samples, n_features)
-            Rows of `cluster_centers_`, so floats, on the scale of `X`.
+            Rows of `cluster_centers_`, so floats, on the scale of `X`. Rows that a masked
+            array hides stay masked.
         """
         labels = self.predict(X)
-        return self.cluster_centers_.take(labels, axis=0)
+        return hidden_like(self.cluster_centers_.take(labels, axis=0), X)
 
     def fit_transform(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> np.ndarray:
         """Fit, with the arguments of `fit`, and return each row's nearest centre."""
         labels = self.fit_predict(X, sample_weight=sample_weight)
-        return self.cluster_centers_.take(labels, axis=0)
+        return hidden_like(self.cluster_centers_.take(labels, axis=0), X)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from sklearn import config_context
 
-from skwsm import WeightedSortMeans
+from skwsm import ColorQuantizer, WeightedSortMeans
 from skwsm.model_selection import distortion_curve, rate_distortion_scorer
 
 ROWS = np.random.default_rng(0).random((5000, 6))
@@ -77,3 +77,16 @@ def test_masked_rows_count_for_nothing():
     assert model.score(rows) == -2
     assert rate_distortion_scorer(price=0)(model, rows) == pytest.approx(-2 / 3)
     assert distortion_curve(rows, [2]) == pytest.approx(2 / 3)
+
+
+@pytest.mark.parametrize(
+    ("model", "expected"),
+    [
+        (ColorQuantizer(2), [[1, 0], [1, 0], [None, None], [10, 0]]),
+        (WeightedSortMeans(1), [[4], [2], [None], [6]]),
+    ],
+)
+def test_masked_rows_stay_masked_through_a_transform(model, expected):
+    rows = np.ma.masked_invalid([[0, 0], [2, 0], [np.nan, 7], [10, 0]])
+    assert model.fit_transform(rows).tolist() == expected
+    assert model.transform(rows).tolist() == expected
