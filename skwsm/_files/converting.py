@@ -6,15 +6,14 @@ from functools import partial
 from typing import IO, NamedTuple
 
 from .._checks.warning import warn
-from .._pixels.counting import Counts, add_counts, count_colors
+from .._pixels.counting import Counts
 from .._pixels.options import Options
 from .._runtime.threads import count_threads
 from . import web
 from .conversions import PALETTES_ARE_SRGB, all_in_srgb, in_one_space
 from .frames import Frame, Metadata
-from .hard_alpha import alpha_cut
 from .profiles import needed_tags
-from .quantizing import Savings, picture_of, quantized_for, settled
+from .quantizing import Savings, counts_of, quantized_for, settled
 from .reading.info import ASPECT
 from .reel import Reel, scratch_file
 from .writing.format import Coding, Format, Params
@@ -144,18 +143,12 @@ def at_rate(named: Iterable[tuple[object, Reel]], fps: float) -> Iterator[Frame]
             yield replace(frame, metadata=timed)
 
 
-def counts_to_share(
-    frames: Reel, options: Options, for_mapping: bool, hard_alpha: bool
-) -> Counts:
+def counts_to_share(frames: Reel, options: Options, for_mapping: bool) -> Counts:
     """Return one file's part in a palette for several.
 
     A palette `for_mapping` has a clear entry even if the mask hides every clear pixel.
     """
     frames, options = settled(all_in_srgb(frames, PALETTES_ARE_SRGB), options)
-    shown = map(alpha_cut, frames) if hard_alpha else frames
-    n_threads = count_threads(options.n_jobs)
-    found = add_counts(
-        count_colors(picture_of(f.pixels, options), n_threads) for f in shown
-    )
+    found = counts_of(frames, options)
     kept = for_mapping | (found.weights > 0)
     return Counts(found.rows[kept], found.weights[kept], found.scale)

@@ -1,10 +1,13 @@
 """Cutting alpha at one half, for GIF, whose pixels are clear or opaque."""
 
 from dataclasses import replace
+from math import log10
 
 import numpy as np
 
-from .._checks.warning import warn
+from .._checks.warning import MissedTarget, warn
+from .._pixels.counting import Counts, histogram_of
+from .._pixels.options import Options
 from .._pixels.scale import has_alpha
 from .frames import OPAQUE, Frame
 from .reel import Reel
@@ -24,12 +27,39 @@ def with_hard_alpha(frames: Reel) -> Reel:
             "PNG keeps it, and background (--background) flattens it."
         )
     if is_indexed:
-        return frames.relabelled(map(alpha_cut, frames.outlines))
-    return Reel(map(alpha_cut, frames)) if shows else frames
+        return frames.relabelled(map(_alpha_cut, frames.outlines))
+    return Reel(map(_alpha_cut, frames)) if shows else frames
 
 
-def alpha_cut(frame: Frame) -> Frame:
-    """Return a frame with alpha cut."""
+def counts_with_hard_alpha(counts: Counts) -> Counts:
+    """Return the counts that the pixels have once alpha is cut."""
+    if not has_alpha(counts.rows):
+        return counts
+    cut = histogram_of(_cut(counts.rows), counts.weights, counts.scale, 1)
+    return Counts(cut.rows, cut.weights, counts.scale)
+
+
+def allowing_for_cut(options: Options, counts: Counts) -> Options:
+    """Return the options, with `target_psnr` raised by what the cut will lose of these pixels."""
+    if options.target_psnr is None or not has_alpha(counts.rows):
+        return options
+    tones, alpha = counts.rows[:, :-1] / OPAQUE, counts.rows[:, -1]
+    shifts = _CUT[alpha] / OPAQUE - alpha / OPAQUE
+    errors = shifts**2 * (tones**2 + (1 - tones) ** 2).sum(axis=1) / 2
+    if not (errors * counts.weights).any():
+        return options
+    lost = np.average(errors, weights=counts.weights)  # over black and over white
+    if (left := 10 ** (-options.target_psnr / 10) - lost) > 0:
+        return replace(options, target_psnr=-10 * log10(left))
+    warn(
+        f"GIF's lack of partial transparency alone leaves {-10 * log10(lost):.1f} dB, short "
+        f"of target_psnr={options.target_psnr:g}; write PNG, or lower the target.",
+        MissedTarget,
+    )
+    return options
+
+
+def _alpha_cut(frame: Frame) -> Frame:
     if frame.palette is not None:
         return replace(frame, palette=_cut(frame.palette))
     return (

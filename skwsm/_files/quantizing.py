@@ -11,16 +11,23 @@ from .._fitting.settings import FitCenters
 from .._mapping.temporal_filter import held_still
 from .._pipeline import fit_mapper, quantize_picture, remap, survey
 from .._pixels.channels import common_channels, with_channels
-from .._pixels.counting import add_counts
+from .._pixels.counting import Counts, add_counts, count_colors
 from .._pixels.given import flattened
 from .._pixels.intake import take_in
-from .._pixels.options import DEFAULTS, DITHER_OPTIONS, Options, changed_options
+from .._pixels.options import (
+    DEFAULTS,
+    DITHER_OPTIONS,
+    Options,
+    changed_options,
+    parse_hex,
+)
 from .._pixels.picture import Picture
 from .._pixels.plausibility import check_plausible
+from .._runtime.threads import count_threads
 from .clips import ClipSettings, map_clip
 from .color_tables import in_file_order, used_entries, with_entries
-from .frames import MAX_ENTRIES, Frame, in_channels
-from .hard_alpha import with_hard_alpha
+from .frames import MAX_ENTRIES, OPAQUE, Frame, in_channels
+from .hard_alpha import allowing_for_cut, with_hard_alpha
 from .reel import Reel, Watcher
 from .writing.format import Format
 
@@ -40,6 +47,14 @@ _NEUTRAL_OPTIONS = {
 def picture_of(pixels: np.ndarray, options: Options = DEFAULTS) -> Picture:
     """Return a frame's pixels, or its entries, as the pipeline takes them."""
     return take_in(pixels, pixels.ndim - 1, options, has_mode=True)
+
+
+def counts_of(frames: Reel, options: Options) -> Counts:
+    """Return the colours of all these frames."""
+    n_threads = count_threads(options.n_jobs)
+    return add_counts(
+        count_colors(picture_of(frame.pixels, options), n_threads) for frame in frames
+    )
 
 
 def settled(frames: Reel, options: Options) -> tuple[Reel, Options]:
@@ -98,8 +113,10 @@ def quantized_for(
     `watch` sees the frames of an animation go by as they are done.
     """
     colors = _checked_count(colors, options)
-    # First, so that no entry is spent on what will be cut; unless none is left for clear.
-    if format.has_hard_alpha and colors > len(options.fixed_colors or ()) + 1:
+    if format.has_hard_alpha and options.target_psnr and frames.is_see_through:
+        options = allowing_for_cut(options, counts_of(frames, options))
+    # First, so that no entry is spent on what will be cut.
+    if format.has_hard_alpha and _has_room_for_clear(colors, options):
         frames = with_hard_alpha(frames)
     if kept := _with_own_palette(frames, colors, options):
         return kept
@@ -130,10 +147,20 @@ def quantized_for(
     return in_file_order(with_entries(results, np.flatnonzero(used)), n_fixed)
 
 
+def _has_room_for_clear(colors: int, options: Options) -> bool:
+    """Tell whether a palette can have a clear entry and an opaque one, beside those fixed."""
+    fixed = [
+        parse_hex(color) if isinstance(color, str) else color
+        for color in options.fixed_colors or ()
+    ]
+    has_opaque = any(np.size(c) % 2 or np.ravel(c)[-1] >= OPAQUE for c in fixed)
+    return colors > len(fixed) + (not has_opaque)
+
+
 def _checked_count(colors: int, options: Options) -> int:
     if options.palette is not None and len(options.palette) > MAX_ENTRIES:
         raise ValueError(
-            f'A "P" image holds {MAX_ENTRIES} colours; pass a shorter palette.'
+            f"An indexed image holds {MAX_ENTRIES} colours; pass a shorter palette."
         )
     return check_integer("colors", colors, 1, MAX_ENTRIES)
 

@@ -16,14 +16,20 @@ def frames_psnr(originals: Reel, results: Reel, written: Reel) -> float | None:
     """Return the PSNR over all pixels, over black and white; None if nothing was lost.
 
     Tones are those of `results`, which are in the originals' colour space, and alpha is
-    as `written`. A conversion on the way costs at least the error of rounding.
+    as `written`. A conversion on the way costs at least the error of rounding. Greys
+    that stay grey count as one channel, as they do for `target_psnr`.
     """
+    is_grey = all(each.n_channels < 3 for each in originals.outlines) and not any(
+        np.ptp(each.entries[:, :3], axis=1).any() for each in results.outlines
+    )
     total, n_pixels = 0.0, 0
     for original, result, shown in zip(
         originals, results, written.outlines, strict=True
     ):
         palette = np.hstack([result.entries[:, :3], shown.entries[:, 3:]])
-        error = shown_error(original.pixels, result.values, palette)
+        error = shown_error(original.pixels, result.values, palette) / (
+            3 if is_grey else 1
+        )
         if shown.metadata.conversions:
             error = max(error, _ROUNDING_ERROR)
         total += error * result.values.size

@@ -175,9 +175,12 @@ def _fit(
         plain = settings._replace(dither_strength=0.0)
         return _fit(data, n_colors, fixed, plain, clear_weight)
     if psnr(best) < target:
+        more = (
+            "colours" if settings.channel_bits is None else "colours or channel_bits,"
+        )
         warn(
-            f"{n_colors} colours reach {psnr(best):.1f} dB, short of target_psnr={target}; "
-            "allow more colours or lower the target.",
+            f"{n_colors} colours reach {psnr(best):.1f} dB, short of target_psnr={target:.4g}; "
+            f"allow more {more} or lower the target.",
             MissedTarget,
         )
         return best

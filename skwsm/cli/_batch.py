@@ -12,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._files.converting import counts_to_share
+from .._files.hard_alpha import allowing_for_cut, counts_with_hard_alpha
 from .._files.reading.limits import Limits
 from .._pipeline import dominant_colors
 from .._pixels.counting import Counts, add_counts
@@ -84,9 +85,12 @@ def joint_palette(
 
     def count(path: Path) -> Counts:
         frames = read(path, limits, options.data_range).frames
-        return counts_to_share(frames, options, for_mapping, hard_alpha)
+        return counts_to_share(frames, options, for_mapping)
 
     counts = add_counts(c for _, c in run_batch(count, paths, options.n_jobs, failed))
     if not counts.weights.any():
         raise ValueError("No pixels could be counted, so there is no palette.")
+    if hard_alpha:
+        options = allowing_for_cut(options, counts)
+        counts = counts_with_hard_alpha(counts)
     return dominant_colors(counts, colors, options)

@@ -7,13 +7,14 @@ from typing import Any
 
 import click
 import numpy as np
+from click.core import ParameterSource
 
 from .._files.modes import from_pixels
 from .._files.reading.limits import Limits
 from .._palette_files.reading import MAX_BYTES, read_palette
 from .._pixels.options import COLOR_SPACES, DITHERS, EFFORTS, Options, parse_hex
 from ._inputs import is_stream, pillow_held_to, read
-from ._terminal import announce_compilation
+from ._terminal import announce_compilation, note
 
 # Above the largest phone sensors; and, as frames stream, minutes of a recording.
 _MAX_PICTURE_PIXELS, _MAX_PIXELS = 250_000_000, 1_000_000_000
@@ -46,7 +47,7 @@ _IMAGE_FLAGS = [
     click.option(
         "--dither",
         type=click.Choice(DITHERS),
-        help="Mix entries to show the tones between them.",
+        help="Mix colours to show the tones between them.",
     ),
     click.option(
         "--dither-strength",
@@ -54,9 +55,7 @@ _IMAGE_FLAGS = [
         default=1.0,
         help="Less gives less grain, and more bands.",
     ),
-    click.option(
-        "--dither-linear", is_flag=True, help="Keep the mean in linear light."
-    ),
+    click.option("--dither-linear", is_flag=True, help="Dither in linear light."),
     click.option(
         "--accents",
         type=click.FloatRange(0, 1),
@@ -77,14 +76,16 @@ _IMAGE_FLAGS = [
         "--weights", type=_FILE, help="Grey image; brighter pixels matter more."
     ),
     click.option(
-        "--mask", type=_FILE, help="Image; black pixels do not shape the palette."
+        "--mask", type=_FILE, help="Image; black pixels have no say in the palette."
     ),
     click.option(
-        "--target-psnr", type=float, help="Use the fewest colours that reach this."
+        "--target-psnr",
+        type=float,
+        help="Use the fewest colours that reach this PSNR in dB, with error summed over channels.",
     ),
     click.option("--background", help="Hex colour to flatten transparency onto."),
     click.option("--data-range", type=float, help="The value of white, such as 4095."),
-    click.option("--max-num-iter", type=int, help="Cap on exact iterations."),
+    click.option("--max-num-iter", type=int, help="The most k-means iterations."),
     click.option("--tol", type=float, help="Stop when the error falls by this share."),
     click.option("-j", "--n-jobs", type=int, help="Threads; all cores by default."),
     click.option(
@@ -139,6 +140,10 @@ def settings_from(
     announce_compilation()
     if flags["palette"]:
         flags["palette"] = read_palette(flags["palette"], max_bytes=max_palette_bytes)
+        context = click.get_current_context()
+        is_given = context.get_parameter_source("colors") is not ParameterSource.DEFAULT
+        if is_given and context.params["colors"] < len(flags["palette"]):
+            note("-k does not shorten --palette, so all of its colours may be used.")
     fixed = [color for group in flags["fixed_colors"] for color in group.split(",")]
     for color in (
         fixed if flags["background"] is None else [*fixed, flags["background"]]

@@ -1,6 +1,7 @@
 """What a build script relies on: folders, stripping, pipes and exit statuses."""
 
 import io
+import json
 import os
 import subprocess
 from pathlib import Path
@@ -10,7 +11,9 @@ import pytest
 from command import INSTALLED, rgb, run
 from PIL import Image, ImageCms, PngImagePlugin
 
+from skwsm import quantize
 from skwsm.cli._terminal import expanded
+from skwsm.metrics import psnr
 
 pytestmark = pytest.mark.usefixtures("photo_folder")
 
@@ -109,12 +112,64 @@ def test_a_missed_target_writes_nothing_and_has_its_own_status(flags):
     assert files_under("warned") == ["a.png", "flat.png"]
 
 
-def test_the_target_is_required_of_the_file_as_written(photo):
+SOFT_WAYS = [[], ["--dither=floyd-steinberg"], ["twin.png", "--shared-palette"]]
+
+
+@pytest.mark.parametrize("flags", SOFT_WAYS)
+def test_the_target_is_required_of_the_file_as_written(photo, flags):
+    for name in "soft.png", "twin.png":
+        Image.fromarray(np.dstack([photo, photo[..., 0]])).save(name)
+    words = "quantize", "soft.png", "--target-psnr=25", *flags
+    run(*words, "--require-target", "-o", "png")
+    run(*words, "--require-target", "--format=gif", "-o", "gif", status=3)
+    assert not Path("gif").exists()
+    assert "short of" in run(*words, "--format=gif", "-o", "gif").stderr
+
+
+@pytest.mark.parametrize("flags", SOFT_WAYS)
+@pytest.mark.parametrize("mode", ["RGBA", "LA"])
+def test_a_gif_takes_more_colours_to_make_up_for_its_hard_alpha(photo, flags, mode):
+    image = Image.fromarray(np.dstack([photo, np.full(photo.shape[:2], 240, "u1")]))
+    for name in "soft.png", "twin.png":
+        image.convert(mode).save(name)
+    source = np.asarray(image.convert(mode))
+
+    def reached(tones):
+        opaque = np.dstack([tones, np.full_like(source[..., 0], 255)])
+        return psnr(source, opaque, alpha=True)
+
+    target = reached(source[..., :-1]) - 1
+    flags = *flags, f"--target-psnr={target}", "--require-target", "--format=gif"
+    run("quantize", "soft.png", *flags, "-o", "out")
+    colors = np.unique(
+        rgb("out/soft.gif")[..., : len(mode) - 1].reshape(-1, len(mode) - 1), axis=0
+    )
+    assert reached(quantize(source[..., :-1], palette=colors)) >= target
+
+
+@pytest.mark.parametrize("mode", ["L", "LA", "RGB"])
+def test_the_psnr_that_is_reported_is_the_one_that_is_aimed_at(photo, mode):
+    image = Image.fromarray(photo).convert("L").convert(mode)
+    image.save("b.png")
+    words = "b.png", "--target-psnr=30", "--require-target", "--json", "-o", "c.png"
+    reported = json.loads(run("quantize", *words).stdout)["psnr"]
+    pair = (np.atleast_3d(each) for each in (image, Image.open("c.png").convert(mode)))
+    assert reported == pytest.approx(psnr(*pair, alpha=True))
+
+
+def test_gif_cuts_alpha_at_one_half_with_a_single_free_entry(photo):
     Image.fromarray(np.dstack([photo, photo[..., 0]])).save("soft.png")
-    words = "quantize", "soft.png", "--target-psnr=25", "--require-target", "-o"
-    run(*words, "b.png")
-    run(*words, "b.gif", status=3)
-    assert not Path("b.gif").exists()
+    done = run("quantize", "soft.png", "-k2", "--fixed-colors=#fff", "-o", "b.gif")
+    assert "cut at one half" in done.stderr
+    is_clear = np.asarray(Image.open("b.gif").convert("RGBA"))[..., 3] == 0
+    assert np.array_equal(is_clear, photo[..., 0] < 128)
+
+
+def test_a_count_below_that_of_the_palette_gets_a_note():
+    Path("inks.hex").write_text("#000\n#f00\n#fff\n")
+    words = "quantize", "a.png", "--palette=inks.hex", "-f"
+    assert "all of its colours" in run(*words, "-k2").stderr
+    assert not run(*words, "-k3").stderr
 
 
 def test_a_failure_outranks_a_miss_and_a_wrong_line_has_its_status():
