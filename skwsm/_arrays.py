@@ -107,15 +107,18 @@ def quantize(
         The axis of the channels; None for grey. Name a dimension of an xarray DataArray,
         and the result is one too, with its coordinates and attributes.
     effort : {"balanced", "fast", "best"}
-        Presets of seeding work, iteration cap and tolerance.
+        How hard to search for the palette. The first choice listed is the default, here
+        and below.
     max_num_iter : int, optional
-        Cap on exact iterations, in place of the preset's.
+        The most k-means iterations, in place of those that `effort` sets.
     tol : float, optional
-        Iterate until the error falls by at most this share of itself.
+        Iterate until the error falls by at most this share of itself, up to 100 times
+        unless `max_num_iter` is given.
     color_space : {"srgb", "oklab", "lab"}
-        Where distances are measured.
+        Where distances are measured. sRGB gives the least squared error, and Oklab
+        usually looks best.
     dither : {None, "floyd-steinberg", "ordered", "blue-noise"}
-        Applied over the last two spatial axes. A fitted palette is fitted for it.
+        Applied over the last two spatial axes. The colours are chosen to suit it.
     dither_strength : float, default 1
         From 0 to 1.
     dither_linear : bool, default False
@@ -125,15 +128,16 @@ def quantize(
     channel_bits : int or sequence of int, optional
         Fit entries that have this many bits in each channel, such as ``(5, 6, 5)``.
     palette : sequence of hex strings or tuples, optional
-        Map to these colours, kept whole and in order. Tuples use the image's scale, and
-        are rounded to its dtype. A `Palette` will do. A clear entry follows them if the
-        image needs one.
+        Map to these colours, kept whole and in order; `n_colors` is not used. Tuples use
+        the image's scale, and are rounded to its dtype. What `extract_palette` returns will
+        do. A transparent entry follows them if the image needs one.
     fixed_colors : sequence of hex strings or tuples, optional
         The palette's first entries, counted in `n_colors`.
     weights, mask : array_like, optional
         One value a pixel. Pixels of zero weight do not shape the palette but are mapped.
     target_psnr : float, optional
-        Use the fewest colours that reach this `skwsm.metrics.psnr` before dithering.
+        Use the fewest colours that reach this `skwsm.metrics.psnr` before dithering, and
+        warn if `n_colors` do not.
     n_jobs : int, optional
         Threads, all by default. Never changes the result.
     alpha : bool, optional

@@ -268,7 +268,8 @@ def _pick_smallest_k(
     closest = int(np.nanargmin(errors))
     warnings.warn(
         f"No candidate meets max_error={max_error}; the closest has error "
-        f"{errors[closest]:.4g} with n_clusters={sizes[closest]}. Try more clusters.",
+        f"{errors[closest]:.4g} with n_clusters={sizes[closest]}. Try more clusters, "
+        "and check that scoring is rate_distortion_scorer(price=0), as the default sums errors.",
         UserWarning,
         stacklevel=2,
     )
