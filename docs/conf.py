@@ -4,7 +4,12 @@ import re
 import shutil
 from pathlib import Path
 
+import click
+from docutils import nodes
+from sphinx.util.docutils import SphinxDirective
+
 import skwsm
+from skwsm.cli import main
 
 project, release = "skwsm", skwsm.__version__
 extensions = [
@@ -12,10 +17,11 @@ extensions = [
     "numpydoc",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
-    "sphinx_click",
     "sphinx_gallery.gen_gallery",
 ]
 myst_heading_anchors = 3
+smartquotes = False  # they would turn the dashes of a flag into one
+toc_object_entries_show_parents = "hide"
 default_role = "py:obj"
 autodoc_typehints = "none"
 autodoc_default_options = {
@@ -74,5 +80,32 @@ def link_to_gallery(app, name, source):
     source[0] = re.sub(r"\(\.\./examples/(\w+)\.py\)", r"(gallery/\1.rst)", source[0])
 
 
+class CommandHelp(SphinxDirective):
+    """What one of the commands prints for `--help`."""
+
+    required_arguments = 1
+
+    def run(self):
+        (name,) = self.arguments
+        command = main.commands[name]
+        context = click.Context(command, info_name=f"skwsm {name}", show_default=True)
+        options = (each for each in command.params if isinstance(each, click.Option))
+        flags = (
+            nodes.definition_list_item(
+                "",
+                nodes.term("", "", nodes.literal(text=flag)),
+                nodes.definition("", nodes.paragraph(text=meaning)),
+            )
+            for flag, meaning in (each.get_help_record(context) for each in options)
+        )
+        usage = command.get_usage(context) + "\n" + command.epilog.strip("\b")
+        return [
+            nodes.paragraph(text=command.help),
+            nodes.literal_block(text=usage, language="text"),
+            nodes.definition_list("", *flags, classes=["simple"]),
+        ]
+
+
 def setup(app):
+    app.add_directive("command-help", CommandHelp)
     app.connect("source-read", link_to_gallery)

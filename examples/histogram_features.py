@@ -5,6 +5,7 @@ Colours as features
 Tell which photo a tile came from, by its shares of a learned palette.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 from skimage import data, util
 from sklearn.linear_model import LogisticRegression
@@ -12,7 +13,7 @@ from sklearn.model_selection import GridSearchCV, train_test_split
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skwsm import PaletteFeatures
+from skwsm import PaletteFeatures, plot
 
 TILE_SHAPE = (48, 48, 3)
 
@@ -33,3 +34,10 @@ search.fit(X_train, y_train)
 print(
     search.best_params_, f"{search.score(X_test, y_test):.0%} of held-out tiles right"
 )
+
+features = PaletteFeatures(16).fit(X_train)
+figure, axes = plt.subplots(2, 2, figsize=(9, 5), sharey=True, layout="constrained")
+for name, own, ax in zip(names, tiles, axes.flat, strict=True):
+    plot.palette(features.palette_, features.transform(own).mean(axis=0), ax=ax)
+    ax.set_title(name)
+figure.savefig("features.png")

@@ -6,6 +6,7 @@ Turn the bytes of an upload into a small, upright PNG without private metadata.
 """
 
 from io import BytesIO
+from pathlib import Path
 
 from PIL import Image
 from skimage import data
@@ -28,4 +29,5 @@ def small_png(upload: bytes) -> bytes:
 
 upload = BytesIO()
 Image.fromarray(data.coffee()).save(upload, "PNG")
-print(f"{upload.tell():,} bytes in, {len(small_png(upload.getvalue())):,} out")
+n_bytes = Path("stored.png").write_bytes(small_png(upload.getvalue()))
+print(f"{upload.tell():,} bytes in, {n_bytes:,} out")

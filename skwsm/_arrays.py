@@ -100,7 +100,7 @@ def quantize(
     ----------
     image : array_like
         Any number of spatial axes. A Dask array gives a lazy one. Pixels that are masked,
-        or are NaN and have no weight, shape nothing and come back as they were.
+        or are NaN and have no weight, have no say and come back as they were.
     n_colors : int, default 256
         From 1 to 4096.
     channel_axis : int, str or None, default -1
@@ -134,7 +134,7 @@ def quantize(
     fixed_colors : sequence of hex strings or tuples, optional
         The palette's first entries, counted in `n_colors`.
     weights, mask : array_like, optional
-        One value a pixel. Pixels of zero weight do not shape the palette but are mapped.
+        One value a pixel. Pixels of zero weight have no say in the palette, but are mapped.
     target_psnr : float, optional
         Use the fewest colours that reach this `skwsm.metrics.psnr` before dithering, and
         warn if `n_colors` do not.

@@ -12,8 +12,9 @@ def register(default: WSM | None = None) -> None:
     default : WSM, optional
         This method then also serves ``quantize()`` with no method,
         ``convert("P", palette=Image.Palette.ADAPTIVE)``, and the saving of true-colour
-        frames as GIF: in the whole process, and so for imageio and matplotlib too. What it
-        cannot do goes to Pillow. Without it, any earlier default stays.
+        frames as GIF: in the whole process, and so for imageio and matplotlib's
+        ``writer="pillow"`` too. What it cannot do goes to Pillow. Without it, any
+        earlier default stays.
 
     Examples
     --------
