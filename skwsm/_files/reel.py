@@ -103,12 +103,13 @@ def _is_same(palette: np.ndarray | None, other: np.ndarray | None) -> bool:
 
 
 def scratch_file(frames: Reel) -> IO[bytes]:
-    """Return a file to encode these frames into: in memory, unless it may grow large."""
-    if len(frames) == 1:
+    """Return a file to encode these frames into: in memory, if they are."""
+    # Not a spooled file, whose `writelines` may hold all that it is given.
+    if frames._rest is None:
         return BytesIO()
-    from tempfile import SpooledTemporaryFile  # slow to import
+    from tempfile import TemporaryFile  # slow to import
 
-    return SpooledTemporaryFile(_HELD_BYTES)
+    return TemporaryFile()
 
 
 class _Spool:

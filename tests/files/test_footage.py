@@ -11,7 +11,7 @@ from PIL import Image, ImageSequence
 from scipy.ndimage import uniform_filter
 from skimage import data
 
-from skwsm import quantize
+from skwsm import WSM, quantize
 from skwsm._files import reel
 from skwsm.pillow import save
 
@@ -227,14 +227,17 @@ def test_scenes_stream_through_little_memory(monkeypatch):
     monkeypatch.setattr(reel, "_HELD_BYTES", 1 << 16)
     frames = [np.tile(frame, (3, 3, 1)) for frame in pans()]
 
-    def peak(n_rounds):
+    def peak(n_rounds, n_jobs=1):
         tracemalloc.start()
         try:
             with Path("out.gif").open("wb") as file:
-                save((f for _ in range(n_rounds) for f in frames), file, "GIF")
+                clip = (frame for _ in range(n_rounds) for frame in frames)
+                save(clip, file, "GIF", method=WSM(n_jobs=n_jobs))
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
 
     peak(2)
-    assert peak(10) < peak(2) + 5 * frames[0].nbytes
+    # So long that the file itself would set the peak, were it held.
+    assert peak(40) < peak(2) + 5 * frames[0].nbytes
+    assert peak(10, n_jobs=2) < 1.25 * peak(2)  # a thread may be counting at the peak
