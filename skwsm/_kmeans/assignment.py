@@ -33,8 +33,8 @@ _MIN_CHUNK_BLOCKS = 256
 _MAX_PARTIAL_SUMS = 1 << 23
 # Unpruned work (points x centres x features) in one kernel call, so that Ctrl-C is prompt.
 _WORK_PER_CALL = 1 << 31
-# A pass over fewer points, and with less work, ends before a second thread would pay.
-_MIN_THREADED_POINTS, _MIN_THREADED_WORK = 1 << 19, 1 << 28
+# Less work than this is over before a second thread has woken.
+_MIN_THREADED_WORK = 1 << 23
 # With fewer points to a cluster, a block meets so many centres that summing point by
 # point beats summing centre by centre across the lanes.
 _SMALL_CLUSTER = 128
@@ -104,8 +104,7 @@ class Search:
         n_chunks = max(n_chunks, 1)
         work = len(points) * centers.size
         self._points = points
-        is_long = len(points) >= _MIN_THREADED_POINTS or work >= _MIN_THREADED_WORK
-        self._n_threads = n_threads if is_long else 1
+        self._n_threads = n_threads if work >= _MIN_THREADED_WORK else 1
         self._n_calls = max(self._n_threads, work // _WORK_PER_CALL)
         self.centers = np.array(centers, dtype, order="C")
         self._labels = np.empty(n_blocks * BLOCK, np.int32)

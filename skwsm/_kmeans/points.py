@@ -25,7 +25,7 @@ from .._runtime.threads import run_spans
 
 FAN_OUT_BITS = 3  # each box of the tree holds 2**3 boxes of the level below
 # Fewer blocks than this are laid out before a second thread would have woken.
-_BLOCKS_PER_THREAD = 1 << 13
+_BLOCKS_PER_THREAD = 1 << 12
 _SMALLEST_VALUE = 1e-150  # the squares of much smaller differences underflow
 _TAME_EXPONENT = 32  # weights whose largest is within 2**32 of 1 are left as they are
 
