@@ -33,8 +33,8 @@ _MIN_CHUNK_BLOCKS = 256
 _MAX_PARTIAL_SUMS = 1 << 23
 # Unpruned work (points x centres x features) in one kernel call, so that Ctrl-C is prompt.
 _WORK_PER_CALL = 1 << 31
-# Less work than this is over before a second thread has woken.
-_MIN_THREADED_WORK = 1 << 23
+# Less work than this, as in a step of seeding, is over before a second thread would pay.
+_MIN_THREADED_WORK = 1 << 25
 # With fewer points to a cluster, a block meets so many centres that summing point by
 # point beats summing centre by centre across the lanes.
 _SMALL_CLUSTER = 128
