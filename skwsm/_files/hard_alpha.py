@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks.warning import MissedTarget, warn
 from .._pixels.counting import Counts, histogram_of
-from .._pixels.options import Options
+from .._pixels.options import Options, parse_hex
 from .._pixels.scale import has_alpha
 from .frames import OPAQUE, Frame
 from .reel import Reel
@@ -29,6 +29,16 @@ def with_hard_alpha(frames: Reel) -> Reel:
     if is_indexed:
         return frames.relabelled(map(_alpha_cut, frames.outlines))
     return Reel(map(_alpha_cut, frames)) if shows else frames
+
+
+def has_room_for_clear(colors: int, options: Options) -> bool:
+    """Tell whether a palette can have a clear entry and an opaque one, beside those fixed."""
+    fixed = [
+        parse_hex(color) if isinstance(color, str) else color
+        for color in options.fixed_colors or ()
+    ]
+    has_opaque = any(np.size(c) % 2 or np.ravel(c)[-1] >= OPAQUE for c in fixed)
+    return colors > len(fixed) + (not has_opaque)
 
 
 def counts_with_hard_alpha(counts: Counts) -> Counts:

@@ -14,20 +14,14 @@ from .._pixels.channels import common_channels, with_channels
 from .._pixels.counting import Counts, add_counts, count_colors
 from .._pixels.given import flattened
 from .._pixels.intake import take_in
-from .._pixels.options import (
-    DEFAULTS,
-    DITHER_OPTIONS,
-    Options,
-    changed_options,
-    parse_hex,
-)
+from .._pixels.options import DEFAULTS, DITHER_OPTIONS, Options, changed_options
 from .._pixels.picture import Picture
 from .._pixels.plausibility import check_plausible
 from .._runtime.threads import count_threads
 from .clips import ClipSettings, map_clip
 from .color_tables import in_file_order, used_entries, with_entries
-from .frames import MAX_ENTRIES, OPAQUE, Frame, in_channels
-from .hard_alpha import allowing_for_cut, with_hard_alpha
+from .frames import MAX_ENTRIES, Frame, in_channels
+from .hard_alpha import allowing_for_cut, has_room_for_clear, with_hard_alpha
 from .reel import Reel, Watcher
 from .writing.format import Format
 
@@ -116,7 +110,7 @@ def quantized_for(
     if format.has_hard_alpha and options.target_psnr and frames.is_see_through:
         options = allowing_for_cut(options, counts_of(frames, options))
     # First, so that no entry is spent on what will be cut.
-    if format.has_hard_alpha and _has_room_for_clear(colors, options):
+    if format.has_hard_alpha and has_room_for_clear(colors, options):
         frames = with_hard_alpha(frames)
     if kept := _with_own_palette(frames, colors, options):
         return kept
@@ -145,16 +139,6 @@ def quantized_for(
     n_fixed, used = len(options.fixed_colors or ()), used_entries(results)
     used[:n_fixed] = True
     return in_file_order(with_entries(results, np.flatnonzero(used)), n_fixed)
-
-
-def _has_room_for_clear(colors: int, options: Options) -> bool:
-    """Tell whether a palette can have a clear entry and an opaque one, beside those fixed."""
-    fixed = [
-        parse_hex(color) if isinstance(color, str) else color
-        for color in options.fixed_colors or ()
-    ]
-    has_opaque = any(np.size(c) % 2 or np.ravel(c)[-1] >= OPAQUE for c in fixed)
-    return colors > len(fixed) + (not has_opaque)
 
 
 def _checked_count(colors: int, options: Options) -> int:

@@ -165,6 +165,14 @@ def test_gif_cuts_alpha_at_one_half_with_a_single_free_entry(photo):
     assert np.array_equal(is_clear, photo[..., 0] < 128)
 
 
+def test_a_shared_palette_with_no_room_for_clear_still_makes_gifs(photo):
+    for name in "soft.png", "twin.png":
+        Image.fromarray(np.dstack([photo, photo[..., 0] | 1])).save(name)
+    words = "soft.png", "twin.png", "--shared-palette", "-k1", "--format=gif"
+    assert "clear or opaque" in run("quantize", *words, "-o", "out").stderr
+    assert files_under("out") == ["soft.gif", "twin.gif"]
+
+
 def test_a_count_below_that_of_the_palette_gets_a_note():
     Path("inks.hex").write_text("#000\n#f00\n#fff\n")
     words = "quantize", "a.png", "--palette=inks.hex", "-f"
