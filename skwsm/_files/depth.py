@@ -63,7 +63,7 @@ def in_8_bits(
             if data_range and frame.metadata.deep_white not in (None, data_range):
                 raise ValueError(
                     "data_range cannot be applied, as Pillow has cut these colours to 8 "
-                    "bits; use a PNG or a TIFF with deflate, or skwsm.quantize on an array."
+                    "bits; pass an unloaded PNG or TIFF, or use skwsm.quantize on an array."
                 )
             yield frame
             continue

@@ -6,6 +6,7 @@ from typing import Any
 
 from PIL import Image
 
+from ..._checks.warning import warn
 from ..depth import DeepFrame, as_reduced
 from ..frames import Frame, Metadata
 from ..modes import stored_frame
@@ -62,8 +63,17 @@ def current_frame(
 
 
 def _tiff_page(image: Any, from_info: Metadata) -> Frame | DeepFrame:
-    from .tiff_tags import page_metadata, pillows_frame  # slow to import
+    from .tiff_tags import (
+        has_misread_planes,
+        page_metadata,
+        pillows_frame,
+    )  # slow to import
 
+    if has_misread_planes(image):
+        warn(
+            "Pillow misreads the separate planes of this TIFF; pass the image as it was "
+            "opened, before it is loaded or changed, and skwsm will read the file itself."
+        )
     metadata = page_metadata(image.getexif())
     if not image.tell():  # at later pages, `info` still holds earlier ones' values
         exif = from_info.exif or metadata.exif

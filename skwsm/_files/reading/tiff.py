@@ -19,6 +19,7 @@ from ..frames import MAX_ENTRIES, Frame, Metadata, indexed_frame, look_up
 from ..modes import stored_frame
 from . import tiff_tags as kinds
 from .limits import LimitError, Limits
+from .tiff_samples import stored_samples
 
 _N_TONES = {
     kinds.WHITE_IS_ZERO: 1,
@@ -27,8 +28,9 @@ _N_TONES = {
     kinds.RGB: 3,
     kinds.YCBCR: 3,
     kinds.CMYK: 4,
+    kinds.LAB: 3,
 }
-_PILLOW_MODES = {kinds.YCBCR: "YCbCr", kinds.CMYK: "CMYK"}
+_PILLOW_MODES = {kinds.YCBCR: "YCbCr", kinds.CMYK: "CMYK", kinds.LAB: "LAB"}
 _ASSOCIATED, _STRAIGHT = 1, 2  # kinds of alpha
 _OLD_PREVIEW = 2  # as a SubfileType
 # A page with more samples than this to a pixel counts as several, against the limits.
@@ -80,9 +82,8 @@ def _frames(
                 page, pillow, metadata, orientation, data_range is not None
             )
             if page.mask is not None:
-                frame = _with_alpha(
-                    frame, turned(to_bytes(page.mask.asarray(), 1), orientation)
-                )
+                alpha = to_bytes(stored_samples(page.mask)[..., 0], 1)
+                frame = _with_alpha(frame, turned(alpha, orientation))
             yield frame
 
 
@@ -178,14 +179,14 @@ def _decoded(
     is_planar = tags.planarconfig == kinds.SEPARATE_PLANES
     is_misread = is_raw and (is_planar or tags.photometric == kinds.YCBCR)
     image = None if is_misread else pillow.at(page.number)
-    # Pillow drops the low bits of colours, and the alpha of planar greys.
+    # Pillow drops the low bits of colours, and misreads several kinds of separate planes.
     is_partial = (is_exact and tags.bitspersample != 8) or is_planar
     if image is None or (is_partial and tags.photometric != kinds.YCBCR):
         try:
             samples = turned(_samples(tags), orientation)
             return _interpreted(samples, tags, metadata)
         except (ValueError, ImportError, NotImplementedError) as error:
-            if image is None:
+            if image is None or (is_planar and tags.samplesperpixel > 1):
                 raise ValueError(
                     f"this kind of TIFF cannot be read: {error}"
                 ) from error
@@ -196,10 +197,10 @@ def _samples(tags: Any) -> np.ndarray:
     """Return a page's (rows, columns, samples) as they are stored."""
     if _N_TONES.get(tags.photometric, np.inf) > tags.samplesperpixel:
         raise ValueError(f"its colours are {tags.photometric!r}; convert it to RGB.")
-    planes = tags.asarray(squeeze=False, maxworkers=1)[:, 0]
-    if planes.dtype.kind not in "biuf":
-        raise ValueError(f"its samples are {planes.dtype}; convert them to floats.")
-    return np.concatenate(planes, axis=-1) if len(planes) > 1 else planes[0]
+    samples = stored_samples(tags)
+    if samples.dtype.kind not in "biuf":
+        raise ValueError(f"its samples are {samples.dtype}; convert them to floats.")
+    return samples
 
 
 def _interpreted(
@@ -215,9 +216,9 @@ def _interpreted(
             opaque = white or (
                 1 if samples.dtype.kind == "f" else np.iinfo(samples.dtype).max
             )
-            cover = samples[..., place] / opaque
-            alpha = to_bytes(cover, 1)
+            alpha = _in_8_bits(samples[..., place], opaque)
             if kind == _ASSOCIATED:
+                cover = samples[..., place] / opaque
                 tones = tones / np.where(cover > 0, cover, np.inf)[..., None]
     is_inverted = photometric == kinds.WHITE_IS_ZERO
     if photometric == kinds.INDEXED:
@@ -225,15 +226,24 @@ def _interpreted(
     elif photometric in _PILLOW_MODES:
         if not white:
             raise ValueError("its inks or chroma are not unsigned; convert it to RGB.")
-        content, size = to_bytes(tones, white).tobytes(), samples.shape[1::-1]
-        image = Image.frombytes(_PILLOW_MODES[photometric], size, content)
+        values, size = _in_8_bits(tones, white), samples.shape[1::-1]
+        if photometric == kinds.LAB and white > 255:
+            # The a and b axes are signed, so rounding up could wrap them round.
+            values[..., 1:] = samples[..., 1:3] >> (tags.bitspersample - 8)
+        image = Image.frombytes(_PILLOW_MODES[photometric], size, values.tobytes())
         frame = stored_frame(image, as_reduced(metadata) if white > 255 else metadata)
     elif white and white <= 255:
-        values = to_bytes(tones, white)
+        values = _in_8_bits(tones, white)
         frame = Frame(~values if is_inverted else values, metadata)
     else:
         frame = DeepFrame(tones, None, metadata, white, is_inverted)
     return frame if alpha is None else _with_alpha(frame, alpha)
+
+
+def _in_8_bits(samples: np.ndarray, white: float) -> np.ndarray:
+    if samples.dtype == np.uint8 and white == 255:
+        return np.ascontiguousarray(samples)
+    return to_bytes(samples, white)
 
 
 def _indexed(

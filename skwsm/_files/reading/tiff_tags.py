@@ -16,6 +16,7 @@ from ..frames import ColorTags, Frame, Metadata, indexed_frame
 from ..modes import stored_frame, stored_layout
 
 WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, INDEXED, CMYK, YCBCR = 0, 1, 2, 3, 5, 6
+LAB = 8
 UNSIGNED, SIGNED = 1, 2
 UNCOMPRESSED, SEPARATE_PLANES = 1, 2
 _UNSPECIFIED = 0  # an extra sample that is not alpha
@@ -48,6 +49,16 @@ def is_misread(tags: Mapping[int, Any]) -> bool:
         or tags.get(Tag.PhotometricInterpretation) == YCBCR
     )
     return (is_raw and is_odd) or tags.get(Tag.PlanarConfiguration) == SEPARATE_PLANES
+
+
+def has_misread_planes(image: TiffImagePlugin.TiffImageFile) -> bool:
+    """Tell whether this page has separate planes of a kind that Pillow decodes wrongly."""
+    tags = image.tag_v2
+    if tags.get(Tag.PlanarConfiguration) != SEPARATE_PLANES:
+        return False
+    is_raw = tags.get(Tag.Compression, UNCOMPRESSED) == UNCOMPRESSED
+    is_raw_and_deep = is_raw and first(tags, Tag.BitsPerSample, 1) > 8
+    return image.mode in ("LA", "La", "PA", "LAB") or is_raw_and_deep
 
 
 def page_metadata(tags: Image.Exif) -> Metadata:
