@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ._checks.warning import warn
 from ._color.html import swatches
 from ._color_histogram import ColorHistogram, with_reading
+from ._exports import exported_from
 from ._pipeline import dominant_colors, quantize_picture
 from ._pixels.counting import Counts, count_colors
 from ._pixels.data_arrays import labelled, labelled_indices
@@ -87,6 +88,7 @@ def _in_callers_shape(
     return palette[:, 0] if channel_axis is None and palette.shape[1] == 1 else palette
 
 
+@exported_from("skwsm")
 def quantize(
     image: ArrayLike,
     n_colors: int = 256,
@@ -178,6 +180,7 @@ def quantize(
     return labelled(result, image) if isinstance(channel_axis, str) else result
 
 
+@exported_from("skwsm")
 def quantize_indexed(
     image: ArrayLike,
     n_colors: int = 256,
@@ -217,6 +220,7 @@ def quantize_indexed(
     return IndexedImage(indices, _in_callers_shape(palette, channel_axis))
 
 
+@exported_from("skwsm")
 def extract_palette(
     image: ArrayLike | ColorHistogram,
     n_colors: int = 8,

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import partial, wraps
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -21,12 +21,12 @@ from sklearn.utils import check_array, check_random_state, check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._checks.arguments import check_integer
+from ._checks.masked_result import MaskedResult
 from ._checks.rows import (
     ROW_DTYPES,
     check_stopping,
     check_weights,
     estimator_threads,
-    hidden_like,
     without_hidden_values,
 )
 from ._kmeans.nearest import nearest, nearest_labels
@@ -39,6 +39,7 @@ _NEAR_SHARE = 0.01  # of a centre's distance from the origin
 _PAIRS_AT_ONCE = 1 << 14
 
 _Self = TypeVar("_Self", bound="_SortMeansBase")
+_Class = TypeVar("_Class", bound=type)
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
@@ -63,6 +64,30 @@ def _inherited(method: _Method) -> _Method:
     """Keep the private class's name out of Python's errors about a method's arguments."""
     method.__qualname__ = method.__name__
     return method
+
+
+def _keeps_rows_masked(cls: _Class) -> _Class:
+    """Make the transforms that a class defines mask each row of which `X` hides any value.
+
+    This decorates the class, not its methods, in order to run after scikit-learn has applied
+    `set_output`. A data frame cannot hold a mask, and pandas would turn one into NaN, which
+    the next step of a pipeline refuses. So a data frame is returned as it is.
+    """
+    for name in {"transform", "fit_transform"} & vars(cls).keys():
+        setattr(cls, name, _masking(getattr(cls, name)))
+    return cls
+
+
+def _masking(transform: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(transform)
+    def masked_transform(self: Any, X: Any, *args: Any, **kwargs: Any) -> Any:
+        results = transform(self, X, *args, **kwargs)
+        if not (np.ma.isMA(X) and isinstance(results, np.ndarray)):
+            return results
+        is_hidden = np.ma.getmaskarray(X).any(axis=1, keepdims=True)
+        return MaskedResult(results, mask=is_hidden.repeat(results.shape[1], axis=1))
+
+    return masked_transform
 
 
 class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
@@ -299,6 +324,7 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
         return centers
 
 
+@_keeps_rows_masked
 class WeightedSortMeans(ClassNamePrefixFeaturesOutMixin, _SortMeansBase):
     """K-means on the distinct rows of the data, with a pruned search.
 
@@ -373,9 +399,10 @@ class WeightedSortMeans(ClassNamePrefixFeaturesOutMixin, _SortMeansBase):
         Returns
         -------
         ndarray of shape (n_samples, n_clusters)
-            The distances, not squared. Rows that a masked array hides stay masked.
+            The distances, not squared. Rows that a masked array hides stay masked,
+            unless `set_output` asks for a data frame.
         """
-        given, X = X, self._new_rows(X)
+        X = self._new_rows(X)
         # euclidean_distances expands the square, which cancels far from the origin.
         centers = self.cluster_centers_
         origin = centers.mean(axis=0)
@@ -386,13 +413,14 @@ class WeightedSortMeans(ClassNamePrefixFeaturesOutMixin, _SortMeansBase):
         for start in range(0, len(rows), _PAIRS_AT_ONCE):
             row, column = (x[start : start + _PAIRS_AT_ONCE] for x in (rows, columns))
             distances[row, column] = np.linalg.norm(X[row] - centers[column], axis=1)
-        return hidden_like(distances, given)
+        return distances
 
     @property
     def _n_features_out(self) -> int:
         return len(self.cluster_centers_)
 
 
+@_keeps_rows_masked
 class ColorQuantizer(OneToOneFeatureMixin, _SortMeansBase):
     """Replace each row by its nearest centre, as a step in a pipeline.
 
@@ -419,14 +447,14 @@ class ColorQuantizer(OneToOneFeatureMixin, _SortMeansBase):
         -------
         ndarray of shape (n_samples, n_features)
             Rows of `cluster_centers_`, so floats, on the scale of `X`. Rows that a masked
-            array hides stay masked.
+            array hides stay masked, unless `set_output` asks for a data frame.
         """
         labels = self.predict(X)
-        return hidden_like(self.cluster_centers_.take(labels, axis=0), X)
+        return self.cluster_centers_.take(labels, axis=0)
 
     def fit_transform(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> np.ndarray:
         """Fit, with the arguments of `fit`, and return each row's nearest centre."""
         labels = self.fit_predict(X, sample_weight=sample_weight)
-        return hidden_like(self.cluster_centers_.take(labels, axis=0), X)
+        return self.cluster_centers_.take(labels, axis=0)

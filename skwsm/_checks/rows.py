@@ -24,14 +24,6 @@ def without_hidden_values(X: Any) -> Any:
     return np.where(np.ma.getmaskarray(X) & ~is_usable, X.dtype.type(0), X.data)
 
 
-def hidden_like(results: np.ndarray, X: Any) -> np.ndarray:
-    """Return one row of results for each of `X`, masked where a masked array hides any of it."""
-    if not np.ma.isMA(X):
-        return results
-    is_hidden = np.ma.getmaskarray(X).any(axis=1, keepdims=True)
-    return np.ma.array(results, mask=is_hidden.repeat(results.shape[1], axis=1))
-
-
 def check_weights(
     sample_weight: ArrayLike | None, X: Any, n_rows: int
 ) -> np.ndarray | None:

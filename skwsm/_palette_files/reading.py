@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from .._checks.arguments import check_integer
+from .._exports import exported_from
 from .entries import Color, limited, same_channels
 from .messages import notes_as_warnings
 
@@ -11,6 +12,7 @@ MAX_BYTES = 16 * 2**20  # above MAX_ENTRIES colours in the wordiest format
 _CHUNK_BYTES = 2**20
 
 
+@exported_from("skwsm")
 def read_palette(
     path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES
 ) -> list[Color]:

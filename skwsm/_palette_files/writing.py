@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._atomic import atomic_write
+from .._exports import exported_from
 from .._pixels.options import ColorList, parse_hex
 from .entries import Color, limited, same_channels
 from .messages import quoted
 
 
+@exported_from("skwsm")
 def write_palette(
     path: str | os.PathLike[str],
     colors: ColorList,

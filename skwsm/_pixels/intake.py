@@ -150,7 +150,9 @@ def scale_of(rows: np.ndarray, options: Options, has_mode: bool = False) -> Scal
         warn(
             f"alpha=True has no effect on {n_channels} channels, which are plain bands."
         )
-    return Scale(top, bands, stated is not None, is_alpha_stated or has_mode)
+    # A background can only show through alpha, so it says that the channel is alpha.
+    is_alpha_stated |= has_mode or options.background is not None
+    return Scale(top, bands, stated is not None, is_alpha_stated)
 
 
 def _with_tame_left_out(

@@ -54,7 +54,7 @@ class Picture(NamedTuple):
         if self.gaps is None:
             return indices
         highest = np.iinfo(indices.dtype).max
-        return np.ma.array(indices, mask=self.gaps, fill_value=highest)
+        return _masked(indices, self.gaps, highest)
 
 
 def is_masked(image: Any) -> bool:
@@ -62,6 +62,12 @@ def is_masked(image: Any) -> bool:
     return (
         type(image) is not np.ndarray and hasattr(image, "mask") and np.ma.isMA(image)
     )
+
+
+def _masked(values: np.ndarray, mask: np.ndarray, fill_value: Any) -> np.ndarray:
+    from .._checks.masked_result import MaskedResult  # numpy.ma is slow to import
+
+    return MaskedResult(values, mask=mask, fill_value=fill_value)
 
 
 def entries_like(source: Any, palette: ScaledPalette) -> np.ndarray:
@@ -82,4 +88,4 @@ def look_up(indices: np.ndarray, source: np.ndarray, entries: np.ndarray) -> np.
     if not is_masked(source):
         return result
     mask = gaps.repeat(result.shape[-1], axis=-1)
-    return np.ma.array(result, mask=mask, fill_value=source.fill_value)  # type: ignore[attr-defined]
+    return _masked(result, mask, source.fill_value)  # type: ignore[attr-defined]

@@ -1,9 +1,11 @@
 """Turning the wrappers round Pillow's functions on and off."""
 
 from .. import _wrappers
+from .._exports import exported_from
 from ._method import WSM
 
 
+@exported_from("skwsm.pillow")
 def register(default: WSM | None = None) -> None:
     """Make `Image.quantize` accept our methods, as importing skwsm does.
 
@@ -32,6 +34,7 @@ def register(default: WSM | None = None) -> None:
     _wrappers.attach(default)
 
 
+@exported_from("skwsm.pillow")
 def unregister() -> None:
     """Give Pillow its own functions back; `wsm.quantize` keeps working.
 

@@ -13,6 +13,7 @@ from PIL import Image
 
 from .._atomic import atomic_write
 from .._checks.warning import warn
+from .._exports import exported_from
 from .._files.conversions import reported
 from .._files.converting import convert, recipe_of
 from .._files.exif import upright
@@ -32,6 +33,7 @@ _FRAMES_CURE = (
 )
 
 
+@exported_from("skwsm.pillow")
 def save(
     image_or_frames: _Picture | Iterable[_Picture],
     path: str | PathLike[str] | IO[bytes],
