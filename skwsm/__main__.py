@@ -3,9 +3,15 @@
 import gc
 import os
 
+from ._runtime.process import run_as_process
+
 
 def run() -> None:
     """Run the command, with settings that only the owner of a process may choose."""
+    run_as_process(_load_and_run)
+
+
+def _load_and_run() -> None:
     # Nothing here multiplies large matrices, and idle BLAS threads spin on our cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Modules live to the end, so searching them for garbage is wasted.

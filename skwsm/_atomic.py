@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO
 
 from ._checks.warning import warn
+from ._runtime.partial_files import PartialFile, removed_unless_finished
 
 _BINARY = getattr(os, "O_BINARY", 0)  # without it, Windows rewrites line ends
 _DESCRIPTOR_FOLDER = "/dev/fd"
@@ -95,31 +96,24 @@ def _replace(
         raise FileNotFoundError(
             f"The folder of {name} does not exist; create it first."
         )
-    # Not made from the target's name, which may be as long as a name can be.
-    partial = target.with_name(f".skwsm-{os.urandom(8).hex()}.part")
-    flags = os.O_RDWR | os.O_CREAT | os.O_EXCL | _BINARY
+    partial = PartialFile(target.parent)
     try:
-        handle = os.open(partial, flags, _PRIVATE_MODE if old else _NEW_MODE)
-        try:
+        with partial.created(_PRIVATE_MODE if old else _NEW_MODE) as handle:
             if old and hasattr(os, "fchown"):
                 _copy_access(target, old, handle)
             with os.fdopen(handle, "r+b", closefd=False) as file:
                 yield file
             _sync(handle)
-        finally:
-            os.close(handle)
-        if overwrite:
-            partial.replace(target)
-        else:
-            _claim(partial, target, name)
+            partial.close()
+            if overwrite:
+                partial.path.replace(target)
+            else:
+                _claim(partial.path, target, name)
     except OSError as error:
-        if str(error.filename) != str(partial):
+        if str(error.filename) != str(partial.path):
             raise
         cause = f"{error.strerror} (a file is saved by making a new one in its folder)"
         raise OSError(error.errno, cause, name) from None
-    finally:
-        with suppress(OSError):
-            partial.unlink()
 
 
 def _copy_access(target: Path, old: os.stat_result, handle: int) -> None:
@@ -165,6 +159,7 @@ def _claim(partial: Path, target: Path, name: str) -> None:
         except OSError:
             # Where there are no hard links, as on FAT, reserve the name first.
             target.touch(exist_ok=False)
-            partial.replace(target)
+            with removed_unless_finished(target):
+                partial.replace(target)
     except FileExistsError:
         raise _exists(name) from None

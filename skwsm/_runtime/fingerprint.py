@@ -93,7 +93,7 @@ def _shipped_digests() -> dict[str, str]:
 
 
 def _module_digest(name: str) -> str:
-    spec: Any = find_spec(f".{name}", __package__)
+    spec: Any = find_spec(f".{name}", __spec__.parent)
     return (
         _source_digest(spec.name, module_source(spec))
         or sha256(marshal.dumps(spec.loader.get_code(spec.name))).hexdigest()

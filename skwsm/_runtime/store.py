@@ -8,10 +8,12 @@ from hashlib import sha256
 from pathlib import Path
 
 from .fingerprint import SHIPPED_FOLDER, digest
+from .partial_files import PartialFile
 
 SUFFIX = ".code"
 _CHECKSUM_BYTES = sha256().digest_size
 _MAX_ENTRY_BYTES = 1 << 24  # hundreds of times the largest kernel
+_ENTRY_MODE = 0o666  # less the umask, as `open` does it
 
 
 def read_shipped(name: str) -> bytes | None:
@@ -37,15 +39,15 @@ def read_cached(name: str) -> bytes | None:
 def write_cached(name: str, code: bytes) -> None:
     """Store code, whole or not at all, in the first folder that takes it."""
     for folder in _folders():
-        partial = folder / f"{os.urandom(8).hex()}.part"
+        partial = PartialFile(folder)
         with suppress(OSError):
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                partial.write_bytes(_checksum(name, code) + code)
-                partial.replace(folder / f"{name}{SUFFIX}")
-                return
-            finally:
-                partial.unlink(missing_ok=True)
+            folder.mkdir(parents=True, exist_ok=True)
+            with partial.created(_ENTRY_MODE) as handle:
+                with os.fdopen(handle, "wb", closefd=False) as file:
+                    file.write(_checksum(name, code) + code)
+                partial.close()
+                partial.path.replace(folder / f"{name}{SUFFIX}")
+            return
 
 
 def _checksum(name: str, code: bytes) -> bytes:

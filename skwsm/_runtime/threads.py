@@ -1,19 +1,24 @@
-"""One fork-safe pool that runs serial kernels side by side."""
+"""The ways to run work in parallel. All of them go through `scheduler.WorkGroup`."""
 
 import os
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
-from contextvars import copy_context
-from functools import cache
+from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import pairwise
+from threading import Lock
 from typing import Any, TypeVar
+
+from .scheduler import WorkGroup, check_cancelled
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-_MAX_AHEAD = 4  # items in hand at once, as each may be a large frame
+
+# The most items that `map_ahead` draws beyond the next result. Each may be a large frame.
+_MAX_AHEAD = 4
+
+# The items that `map_in_background` draws per thread: one to work on, and one to take
+# up while an earlier result is still awaited.
+_BACKGROUND_ITEMS_PER_THREAD = 2
 
 
 def _usable_cores() -> int:
@@ -38,51 +43,35 @@ def count_threads(n_jobs: int | None = None) -> int:
     return 1 if in_process_pool else cores
 
 
-@cache
-def _pool() -> ThreadPoolExecutor:
-    # Shared by all callers, so threads that fit at once do not multiply the helpers.
-    return ThreadPoolExecutor(
-        max(1, (os.cpu_count() or 1) - 1), thread_name_prefix="skwsm"
-    )
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)
-
-
 def run_spans(
     task: Callable[[int, int], object], n_items: int, n_spans: int, n_threads: int
 ) -> None:
     """Call `task(start, stop)` on `n_spans` even spans of `range(n_items)`, in any order.
 
-    The calling thread works too, and notices Ctrl-C between spans.
+    The calling thread works too, and notices Ctrl-C between spans. After an exception no
+    further span is begun, and those that are running are waited for.
     """
     n_spans = min(n_spans, n_items)
     if n_spans <= 1:
         task(0, n_items)
         return
-    spans = list(pairwise(n_items * i // n_spans for i in range(n_spans + 1)))
-
-    def work() -> None:
-        while True:
-            try:
-                span = spans.pop()
-            except IndexError:
-                return
-            task(*span)
-
-    helpers = []
+    spans = pairwise([n_items * i // n_spans for i in range(n_spans + 1)])
+    if n_threads <= 1:
+        for start, stop in spans:
+            check_cancelled()
+            task(start, stop)
+        return
+    group = WorkGroup(task, min(n_threads, n_spans) - 1)
     try:
-        # The pool refuses work once the interpreter is exiting; the caller then does it all.
-        with suppress(RuntimeError):
-            for _ in range(min(n_threads, n_spans) - 1):
-                helpers.append(_pool().submit(work))
-        work()
-    finally:
-        spans.clear()
-        for helper in helpers:
-            if not helper.cancel():
-                helper.result()
+        group.add(spans)
+        while group.run_next():
+            pass
+        group.wait()
+    except BaseException:
+        group.cancel()
+        group.wait()
+        raise
+    group.raise_failure()
 
 
 def map_ahead(
@@ -91,33 +80,88 @@ def map_ahead(
     """Yield `function` of each item in order, while other threads work on the next few.
 
     The items are drawn in the calling thread, which also works whenever it would wait.
+    An exception is raised in its item's turn. Closing the iterator cancels the rest.
     """
-    if n_threads == 1:
-        yield from map(function, items)
+    if n_threads <= 1:
+        for item in items:
+            check_cancelled()
+            yield function(item)
         return
-    waiting: deque[list[Any]] = deque()  # each item, after the future of its result
+    group = WorkGroup(_Call.run, n_threads - 1)
+    yield from _in_order(group, function, items, min(n_threads, _MAX_AHEAD) + 1)
 
-    def first() -> _Result:
-        for job in waiting:
-            if waiting[0][0].done():
-                break
-            if job[0].cancel():
-                job[0] = Future()
-                try:
-                    job[0].set_result(function(job[1]))
-                except Exception as error:  # raised in its turn
-                    job[0].set_exception(error)
-        return waiting.popleft()[0].result()
+
+def map_in_background(
+    function: Callable[[_Item], _Result],
+    items: Iterable[_Item],
+    n_threads: int,
+    meanwhile: Callable[[], object] = lambda: None,
+) -> Generator[_Result, None, None]:
+    """Like `map_ahead`, for long jobs whose results should be handled as they arrive.
+
+    The calling thread stays free for that, unless no other thread can be started. It
+    calls `meanwhile` before it waits for a result.
+    """
+    group = WorkGroup(_Call.run, n_threads, caller_works=False)
+    n_drawn = _BACKGROUND_ITEMS_PER_THREAD * n_threads
+    return _in_order(group, function, items, n_drawn, meanwhile)
+
+
+class _Call:
+    """A call that one thread makes and whose outcome another may collect."""
+
+    def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
+        self._function, self._item = function, item
+        self._result: Any = None
+        self._error: BaseException | None = None
+        self.unfinished = Lock()
+        self.unfinished.acquire()
+
+    def run(self) -> None:
+        try:
+            self._result = self._function(self._item)
+        except BaseException as error:
+            self._error = error
+            if not isinstance(error, Exception):  # Ctrl-C does not wait for its turn
+                raise
+        finally:
+            self._item = None
+            self.unfinished.release()
+
+    def result(self) -> Any:
+        self.unfinished.acquire()
+        if self._error is not None:
+            raise self._error
+        return self._result
+
+
+def _in_order(
+    group: WorkGroup,
+    function: Callable[[_Item], _Result],
+    items: Iterable[_Item],
+    n_drawn: int,
+    meanwhile: Callable[[], object] = lambda: None,
+) -> Generator[_Result, None, None]:
+    """Yield the results in order, with at most `n_drawn` items drawn but not yielded."""
+    calls: deque[_Call] = deque()
+
+    def next_result() -> _Result:
+        meanwhile()
+        while group.needs_caller and calls[0].unfinished.locked() and group.run_next():
+            pass
+        group.raise_failure()
+        return calls.popleft().result()
 
     try:
         for item in items:
-            waiting.append([Future(), item])
-            with suppress(RuntimeError):  # as in `run_spans`
-                waiting[-1][0] = _pool().submit(copy_context().run, function, item)
-            if len(waiting) > min(n_threads, _MAX_AHEAD):
-                yield first()
-        while waiting:
-            yield first()
-    finally:
-        for future, _ in waiting:
-            future.cancel()
+            calls.append(_Call(function, item))
+            group.add([(calls[-1],)])
+            if len(calls) >= n_drawn:
+                yield next_result()
+        while calls:
+            yield next_result()
+    except BaseException:
+        # Running calls are not waited for: one may be blocked on a pipe, and the garbage
+        # collector may close this generator on the very thread that makes the call.
+        group.cancel()
+        raise

@@ -1,11 +1,10 @@
 """Running a job on many files: all cores, bounded memory, one line for each failure."""
 
 import sys
-from collections import deque
+import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from importlib import import_module
-from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
@@ -22,11 +21,14 @@ from .._pipeline import dominant_colors
 from .._pixels.counting import Counts, add_counts
 from .._pixels.options import Options
 from .._pixels.scale import ScaledPalette
-from .._runtime.threads import count_threads
+from .._runtime.threads import count_threads, map_in_background
 from ._inputs import read
 from ._terminal import cause, tell, working_on
 
 _Result = TypeVar("_Result")
+
+# The least time between two drawings of the progress bar, which take a millisecond each.
+_REDRAW_SECONDS = 0.1
 
 
 def run_batch(
@@ -37,28 +39,29 @@ def run_batch(
 ) -> Iterator[tuple[Path, _Result]]:
     """Yield results in order. Files that fail are reported and added to `failed`."""
 
-    def attempt(path: Path) -> _Result:
-        with working_on(path, len(paths) > 1):
-            return job(path)
+    def attempt(path: Path) -> _Result | Exception:
+        try:
+            with working_on(path, len(paths) > 1):
+                return job(path)
+        except Exception as error:  # decoders raise all sorts on damaged files
+            # Tracebacks would keep the job's pixels and temporary files to the batch's end.
+            error.__cause__ = error.__context__ = None
+            return error.with_traceback(None)
 
-    n_threads, waiting = count_threads(n_jobs), iter(paths)
-    pool = ThreadPoolExecutor(n_threads)
-    running: deque[Future[_Result]] = deque()
-    try:
+    outcomes = map_in_background(attempt, paths, count_threads(n_jobs), _load_llvm)
+    with closing(outcomes):
         for path in _with_progress(paths):
-            ahead = islice(waiting, 2 * n_threads - len(running))
-            running.extend(pool.submit(attempt, later) for later in ahead)
-            # This thread would only wait, and LLVM is as slow to load as a picture is to read.
-            import_module(".._runtime.loader", __package__)
-            try:
-                result = running.popleft().result()
-            except Exception as error:  # decoders raise all sorts on damaged files
-                tell(f"{path}: {cause(error)}")
-                failed[path] = error
+            outcome = next(outcomes)
+            if isinstance(outcome, Exception):
+                tell(f"{path}: {cause(outcome)}")
+                failed[path] = outcome
             else:
-                yield path, result
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+                yield path, outcome
+
+
+def _load_llvm() -> None:
+    """Load LLVM while the first picture is being read, which takes about as long."""
+    import_module(".._runtime.loader", __spec__.parent)
 
 
 def _with_progress(paths: Sequence[Path]) -> Iterator[Path]:
@@ -69,10 +72,21 @@ def _with_progress(paths: Sequence[Path]) -> Iterator[Path]:
     from rich.progress import Progress
 
     console = Console(stderr=True, soft_wrap=True)
+    # Automatic refreshing needs a thread, which the system may refuse.
     with Progress(
-        console=console, transient=True, redirect_stdout=sys.stdout.isatty()
+        console=console,
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=sys.stdout is not None and sys.stdout.isatty(),
     ) as bar:
-        yield from bar.track(paths, description="Working")
+        console.show_cursor()  # a signal ends the process with no chance to restore it
+        task, drawn_at = bar.add_task("Working", total=len(paths)), time.monotonic()
+        for path in paths:
+            yield path
+            bar.advance(task)
+            if time.monotonic() - drawn_at >= _REDRAW_SECONDS:
+                bar.refresh()
+                drawn_at = time.monotonic()
 
 
 def joint_palette(

@@ -126,6 +126,8 @@ def _by_numbers(paths: Iterable[Path], number: str = _WHOLE) -> list[Path]:
 
 def _is_standard_output(output: str) -> bool:
     """Spot /dev/stdout and its kin, where a report would land among the image's bytes."""
+    if sys.stdout is None:  # it is closed
+        return False
     try:
         return output.startswith(_DESCRIPTOR_FOLDERS) and os.path.samestat(
             Path(output).stat(), os.fstat(sys.stdout.fileno())

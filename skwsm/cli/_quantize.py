@@ -145,7 +145,6 @@ def quantize(
         return _Outcome(done.content, source.content, n_colors, psnr, is_timed, *sizes)
 
     paths = [path for path in targets if path not in failed]
-    # Only this thread writes, so that Ctrl-C always reaches the clean-up.
     for path, result in run_batch(job, paths, flags["n_jobs"], failed):
         target = targets[path][0]
         skipped = skip_if_larger and result.bytes_after > result.bytes_before
@@ -218,6 +217,8 @@ def _with_shared_palette(
 
 def _write(target: Path, content: IO[bytes], force: bool) -> None:
     if target == STANDARD_STREAM:
+        if sys.stdout is None:
+            raise OSError("standard output is closed; name a file with -o.")
         copyfileobj(content, sys.stdout.buffer)
         sys.stdout.buffer.flush()
         return

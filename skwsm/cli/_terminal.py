@@ -7,7 +7,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from glob import glob
 from io import TextIOWrapper
@@ -16,6 +16,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import click
 from PIL import Image
+
+from .._runtime.process import cause as cause
 
 
 class _Job(NamedTuple):
@@ -55,8 +57,9 @@ def plain(text: object) -> str:
 
 
 def tell(text: object) -> None:
-    """Print a line to standard error."""
-    click.echo(_ERASE_LINE * _is_counting.is_set() + plain(text), err=True)
+    """Print a line to standard error. If nobody is reading that, the work goes on."""
+    with suppress(OSError):
+        click.echo(_ERASE_LINE * _is_counting.is_set() + plain(text), err=True)
 
 
 def tracked(frames: Iterable[_Item], doing: str, n_frames: int = 0) -> Iterator[_Item]:
@@ -76,13 +79,6 @@ def tracked(frames: Iterable[_Item], doing: str, n_frames: int = 0) -> Iterator[
         if shows and _is_counting.is_set():
             _is_counting.clear()
             click.echo(_ERASE_LINE, err=True, nl=False)
-
-
-def cause(error: Exception) -> str:
-    """Return why something failed, in words."""
-    if isinstance(error, MemoryError):
-        return "memory ran out; free some, shrink the image, or do one at a time with -j 1."
-    return getattr(error, "strerror", None) or str(error) or type(error).__name__
 
 
 @contextmanager
