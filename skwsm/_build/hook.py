@@ -1,21 +1,37 @@
 """Hatch's build hook: put the machine code of the sample workload in the wheel."""
 
 import os
+import runpy
 import subprocess
 import sys
-import runpy
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+# The source tree is put on the path by hand. `python -m` would leave it off under
+# PYTHONSAFEPATH, and then find no skwsm, or an installed one with other kernels.
+_PRECOMPILE = """
+import pathlib, sys
+sys.path.insert(0, sys.argv[1])
+from skwsm._build.precompile import precompile
+precompile(pathlib.Path(sys.argv[2]))
+"""
+_FAILURE = (
+    "skwsm's kernels could not be compiled when this wheel was built, so each is compiled "
+    "when it is first used. Build it again with `pip install --verbose` to see the reason."
+)
 
 
 class MachineCodeHook(BuildHookInterface):
     """Runs `workload`, and tags the wheel for the platform that its code is for."""
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        if version == "editable":  # its kernels may change, so they compile on first use
+        if (
+            version == "editable"
+        ):  # its kernels may change, so they compile on first use
             return
         self._scratch = tempfile.TemporaryDirectory()
         # The builder's own settings must not shape code that others will run.
@@ -24,18 +40,40 @@ class MachineCodeHook(BuildHookInterface):
             for name, value in os.environ.items()
             if not name.startswith("NUMBA_") or name.startswith("NUMBA_CPU_")
         }
-        command = [sys.executable, "-B", "-m", "skwsm._build.precompile", self._scratch.name]
-        if subprocess.run(command, cwd=self.root, env=environment).returncode:
-            self.app.display_warning(
-                "skwsm's kernels could not be compiled here, for the reason above. This wheel "
-                "has no machine code, so each kernel is compiled when it is first used."
-            )
+        command = [
+            sys.executable,
+            "-B",
+            "-c",
+            _PRECOMPILE,
+            self.root,
+            self._scratch.name,
+        ]
+        if subprocess.run(command, env=environment).returncode:
+            self._report_failure(build_data)
             return
         for path in Path(self._scratch.name).iterdir():
             build_data["force_include"][str(path)] = f"skwsm/{path.name}"
         # The code uses Python's stable interface only, so any version may try it.
         tags = runpy.run_path(str(Path(self.root, "skwsm", "_build", "tags.py")))
         build_data.update(pure_python=False, tag=f"py3-none-{tags['platform_tag']()}")
+
+    def _report_failure(self, build_data: dict[str, Any]) -> None:
+        """Warn in places that pip cannot hide, as it does the output of a build that succeeds.
+
+        The build goes on, because the package may well compile where it is to run.
+        """
+        self.app.display_warning(_FAILURE)
+        if not sys.stderr.isatty():
+            terminal = "CONOUT$" if os.name == "nt" else "/dev/tty"
+            with (
+                suppress(OSError),
+                os.fdopen(os.open(terminal, os.O_WRONLY), "w") as file,
+            ):
+                print(f"\nWARNING: {_FAILURE}", file=file)
+        # `_runtime/store.py` logs this file's text when it has had to compile.
+        note = Path(self._scratch.name, "build-failure.txt")
+        note.write_text(_FAILURE)
+        build_data["force_include"][str(note)] = f"skwsm/_runtime/{note.name}"
 
     def finalize(self, version: str, build_data: dict[str, Any], path: str) -> None:
         if version != "editable":

@@ -1,18 +1,17 @@
-"""`python -m skwsm._build.precompile FOLDER` writes there what a wheel adds to the package."""
+"""Compiling what a wheel adds to the package. The hook runs this in a process of its own."""
 
 import gc
 import json
 import os
 import shutil
-import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from hashlib import sha256
 from multiprocessing import get_context
 from pathlib import Path
 
-from .._runtime.processor import portable_target
 from .._runtime.fingerprint import SHIPPED_FOLDER, SOURCE_DIGESTS
+from .._runtime.processor import portable_target
 from .._runtime.store import SUFFIX
 from .._runtime.threads import count_threads
 from .workload import JOBS
@@ -40,11 +39,9 @@ def precompile(package: Path) -> None:
             shutil.copy(entry, shipped)
     root = Path(__file__).parents[2]
     digests = {
-        ".".join(path.relative_to(root).with_suffix("").parts): sha256(path.read_bytes()).hexdigest()
+        ".".join(path.relative_to(root).with_suffix("").parts): sha256(
+            path.read_bytes()
+        ).hexdigest()
         for path in sorted(root.glob("skwsm/**/*.py"))
     }
     (shipped / SOURCE_DIGESTS).write_text(json.dumps(digests))
-
-
-if __name__ == "__main__":
-    precompile(Path(sys.argv[1]))

@@ -11,6 +11,8 @@ def platform_tag() -> str:
     if sys.platform == "darwin":
         return f"macosx_11_0_{platform.machine()}"
     if sys.platform == "linux":
-        library = "manylinux_2_17" if platform.libc_ver()[0] == "glibc" else "musllinux_1_1"
+        library = (
+            "manylinux_2_17" if platform.libc_ver()[0] == "glibc" else "musllinux_1_1"
+        )
         return library + system.removeprefix("linux")
     return system

@@ -9,20 +9,20 @@ import numpy as np
 
 from .._arrays import extract_palette, quantize, quantize_indexed
 from .._color.error import shown_error
-from .._pixels.options import Options
-from .._mapping.temporal_filter import held_still
-from .._pipeline import quantize_picture
-from .._pixels.intake import take_in
-from .._pixels.scale import full_scale
 from .._color_histogram import ColorHistogram
-from .._files.frames import look_up
 from .._files.clips import ClipSettings, map_clip
+from .._files.frames import look_up
 from .._files.writing.lzw import compress
 from .._kmeans.distinct import distinct_points
 from .._kmeans.nearest import nearest, nearest_labels
-from .._seeding.sampling import kmeans_plusplus
-from .._seeding.divisive import divisive
 from .._kmeans.sort_means import sort_means
+from .._mapping.temporal_filter import held_still
+from .._pipeline import quantize_picture
+from .._pixels.intake import take_in
+from .._pixels.options import Options
+from .._pixels.scale import full_scale
+from .._seeding.divisive import divisive
+from .._seeding.sampling import kmeans_plusplus
 
 _SIDE = 132  # enough pixels for the bitmap, and enough colours to be coarsened
 _LARGE_SIDE = 1100  # past a million pixels, colours are counted before they are listed
@@ -49,7 +49,10 @@ def _noise(dtype: Any, *shape: int) -> np.ndarray:
 def _images(dtype: Any, *channel_counts: int) -> None:
     for n_channels in channel_counts:
         image = _noise(dtype, _SIDE, _SIDE, n_channels)
-        image[0], image[1] = 0, full_scale(image.dtype)  # clear and opaque, if with alpha
+        image[0], image[1] = (
+            0,
+            full_scale(image.dtype),
+        )  # clear and opaque, if with alpha
         for options in _OPTIONS:
             quantize(image, **{"n_colors": 4} | options)
         quantize(image[:9], 4)
@@ -64,7 +67,9 @@ def _large_image() -> None:
 
 def _files() -> None:
     image = _noise(np.uint8, _SIDE, _SIDE, 3)
-    indices, _ = quantize_picture(take_in(image), 32, Options(dither="floyd-steinberg"), for_size=True)
+    indices, _ = quantize_picture(
+        take_in(image), 32, Options(dither="floyd-steinberg"), for_size=True
+    )
     compress(indices)
     for dtype in np.uint8, np.uint32:
         look_up(np.zeros(32, dtype), indices)
@@ -105,7 +110,10 @@ def _rows(dtype: Any) -> None:
 JOBS: tuple[Callable[[], None], ...] = (
     partial(_images, np.uint8, 3),
     partial(_images, np.float64, 4, 3),
-    *(partial(_images, dtype, 1, 2, 3, 4) for dtype in (np.uint8, np.uint16, np.float32)),
+    *(
+        partial(_images, dtype, 1, 2, 3, 4)
+        for dtype in (np.uint8, np.uint16, np.float32)
+    ),
     *(partial(_rows, dtype) for dtype in (np.uint8, np.float32, np.float64)),
     partial(_images, np.float64, 1, 2),
     _files,

@@ -1,5 +1,6 @@
 """Machine code on disk. Any failure here is a miss, and costs a compilation."""
 
+import logging
 import os
 import pkgutil
 from contextlib import suppress
@@ -38,6 +39,7 @@ def read_cached(name: str) -> bytes | None:
 
 def write_cached(name: str, code: bytes) -> None:
     """Store code, whole or not at all, in the first folder that takes it."""
+    _report_failed_build()
     for folder in _folders():
         partial = PartialFile(folder)
         with suppress(OSError):
@@ -48,6 +50,14 @@ def write_cached(name: str, code: bytes) -> None:
                 partial.close()
                 partial.path.replace(folder / f"{name}{SUFFIX}")
             return
+
+
+@cache
+def _report_failed_build() -> None:
+    """Say once why code had to be compiled, if the wheel's build left a note about that."""
+    with suppress(OSError):
+        if note := pkgutil.get_data(__name__, "build-failure.txt"):
+            logging.getLogger("skwsm.compiler").warning(note.decode())
 
 
 def _checksum(name: str, code: bytes) -> bytes:

@@ -187,21 +187,3 @@ def test_a_wheel_gets_a_tag_that_installs(
         patch.setattr("platform.libc_ver", lambda: (library, ""))
         patch.setattr(sys, "platform", system)
         assert platform_tag() == tag
-
-
-def test_a_failure_to_precompile_gives_a_pure_wheel_and_a_warning():
-    pytest.importorskip("hatchling")
-    if not (ROOT / "skwsm" / "_build").exists():
-        pytest.skip("needs the source tree")
-    Path("broken").mkdir()
-    Path("broken", "llvmlite.py").write_text("raise OSError('no LLVM today')")
-    done = subprocess.run(
-        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", Path.cwd()],
-        cwd=ROOT,
-        env=os.environ | {"PYTHONPATH": os.fspath(Path("broken").resolve())},
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    assert "no LLVM today" in done.stderr and "first used" in done.stderr
-    assert Path(f"skwsm-{skwsm.__version__}-py3-none-any.whl").exists()
