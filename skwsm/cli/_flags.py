@@ -13,7 +13,7 @@ from .._files.modes import from_pixels
 from .._files.reading.limits import Limits
 from .._palette_files.reading import MAX_BYTES, read_palette
 from .._pixels.options import COLOR_SPACES, DITHERS, EFFORTS, Options, parse_hex
-from ._inputs import is_stream, pillow_held_to, read
+from ._inputs import is_stream, pillow_held_to, read_or_name
 from ._terminal import announce_compilation, note
 
 # Above the largest phone sensors; and, as frames stream, minutes of a recording.
@@ -152,10 +152,20 @@ def settings_from(
     flags["fixed_colors"] = fixed or None
     for name in "weights", "mask":
         if flags[name]:
-            with pillow_held_to(limits):
-                pixels = next(iter(read(flags[name], limits).frames)).pixels
-            flags[name] = np.asarray(from_pixels(pixels).convert("L"))
+            flags[name] = _brightness_of(flags[name], f"--{name}", limits)
     return Options(**flags), limits
+
+
+def _brightness_of(path: Path, flag: str, limits: Limits) -> np.ndarray:
+    """Return the image that a flag names as greys, with a note of anything left out."""
+    with pillow_held_to(limits):
+        frames = read_or_name(path, limits, None).frames
+    first = next(iter(frames))
+    if len(frames) > 1:
+        note(f"{flag} uses only the first frame of {path}.")
+    if first.is_see_through:
+        note(f"{flag} uses the brightness of {path}, and ignores its transparency.")
+    return np.asarray(from_pixels(first.pixels).convert("L"))
 
 
 def check_free(path: Path, force: bool) -> None:

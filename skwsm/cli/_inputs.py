@@ -7,7 +7,7 @@ from io import BytesIO
 from itertools import chain, repeat
 from math import ceil, prod
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from PIL import Image
 
@@ -16,11 +16,11 @@ from .._files.converting import at_rate
 from .._files.reading.folders import folders_under, images_in, subfolders_of
 from .._files.reading.limits import LimitError, Limits
 from .._files.reading.reader import opened, read_frames, size_of
-from .._files.reading.sequences import files_in, holds_several
+from .._files.reading.sequences import files_in, first_boundary
 from .._files.reel import Reel
 from .._pixels.options import Options
 from .._runtime.threads import count_threads, map_ahead
-from ._terminal import cause, note, tracked
+from ._terminal import cause, note, tracked, working_on
 
 STANDARD_STREAM = Path("-")
 OUTPUT_MARK = "-wsm"
@@ -119,10 +119,13 @@ def read(
     source = sys.stdin.buffer if path == STANDARD_STREAM else path
     with _naming_flags(limits), opened(source, limits) as file:
         frames = Reel(tracked(read_frames(file, limits, data_range), "Reading"))
-        if holds_several(file, limits):
+        next_start, loss = first_boundary(file, is_stream(path))
+        if next_start:
             note(
-                "only the first of its pictures was read; pass --fps to join them all."
+                "only the first of its pictures was read; quantize --fps joins them all."
             )
+        elif loss:
+            note(loss)
         content = file.read() if keeps else None
         return Source(frames, size_of(file), content)
 
@@ -130,13 +133,16 @@ def read(
 def read_sequence(
     paths: Sequence[Path], fps: float, limits: Limits, options: Options
 ) -> Source:
-    """Return the frames of all these files as one animation."""
-    n_bytes = 0
+    """Return the frames of all these files as one animation.
+
+    A failure names its file. A note is given once, for the first file that needs it.
+    """
+    n_bytes, told = 0, set[str]()
     n_threads = 1 if any(map(is_stream, paths)) else count_threads(options.n_jobs)
 
     def begun(path: Path) -> Iterator[tuple[Path, Source]]:
         """Decode a file's first picture now, and any others when they are wanted."""
-        found = _read_each(path, limits, options.data_range)
+        found = _read_each(path, limits, options.data_range, told)
         return zip(repeat(path), chain([next(found)], found))
 
     def reels() -> Iterator[tuple[Path, Reel]]:
@@ -156,27 +162,38 @@ def read_sequence(
 
 
 def _read_each(
-    path: Path, limits: Limits, data_range: float | None
+    path: Path, limits: Limits, data_range: float | None, told: set[str]
 ) -> Iterator[Source]:
     """Like `read_or_name`, for each of the files that may lie end to end in one."""
+
+    def decoded(file: IO[bytes], loss: str) -> Source:
+        with working_on(path, False, told):
+            frames = Reel(read_frames(file, limits, data_range))
+        if loss:
+            with working_on(path, False):
+                note(loss)
+        return Source(frames, size_of(file))
+
     with _naming(path), _naming_flags(limits), ExitStack() as stack:
-        is_standard = path == STANDARD_STREAM
+        is_standard, is_pipe = path == STANDARD_STREAM, is_stream(path)
         stream = (
             sys.stdin.buffer if is_standard else stack.enter_context(path.open("rb"))
         )
-        if not (is_stream(path) or holds_several(stream, limits)):
-            yield Source(Reel(read_frames(stream, limits, data_range)), size_of(stream))
-            return
+        if not is_pipe:
+            next_start, loss = first_boundary(stream, is_pipe)
+            if not next_start:
+                yield decoded(stream, loss)
+                return
         n_frames = n_pixels = 0
-        for content in files_in(stream, limits):
-            frames = Reel(read_frames(BytesIO(content), limits, data_range))
-            n_pixels += sum(prod(each.size) for each in frames.outlines)
-            limits.check("frames", n_frames := n_frames + len(frames))
+        for content, loss in files_in(stream, limits, is_pipe):
+            source = decoded(BytesIO(content), loss)
+            n_pixels += sum(prod(each.size) for each in source.frames.outlines)
+            limits.check("frames", n_frames := n_frames + len(source.frames))
             limits.check("pixels", n_pixels)
-            yield Source(frames, len(content))
+            yield source
 
 
 def read_or_name(path: Path, limits: Limits, data_range: float | None) -> Source:
-    """Like `read`, outside a batch: any failure names the file."""
-    with _naming(path):
+    """Like `read`, outside a batch: any failure or note names the file."""
+    with _naming(path), working_on(path, False):
         return read(path, limits, data_range)

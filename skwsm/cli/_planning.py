@@ -19,7 +19,11 @@ _WHOLE, _DECIMAL = r"\d+", r"\d+(?:\.\d+)?"
 
 
 def plan_outputs(
-    inputs: Sequence[Path], output: str | None, format: str | None, recursive: bool
+    inputs: Sequence[Path],
+    output: str | None,
+    format: str | None,
+    recursive: bool,
+    force: bool,
 ) -> dict[Path, tuple[Path, Format]]:
     """Return each input's output and format, refusing names that collide."""
     # Each file, with the folder that it gets under the output.
@@ -35,7 +39,11 @@ def plan_outputs(
     to_folder = output is not None and _names_folder(output, single)
     readers = {_identity(path): path for path in paths}
     writers: dict[str, Path] = {}
-    plan = {}
+    in_order = list(paths)
+    plan: dict[Path, tuple[Path, Format]] = {}
+    if output is not None and to_folder and format is None:
+        plan, paths = _plan_in_place(paths, set(inputs), Path(output), force)
+        writers = {_identity(target): path for path, (target, _) in plan.items()}
     for path, folder in paths.items():
         suffix = (format or usual_suffix(path.suffix)).lower()
         if output is not None:
@@ -62,7 +70,47 @@ def plan_outputs(
                 f"{path} would replace the input {target}; choose another -o."
             )
         plan[path] = target, its_format
-    return plan
+    return {path: plan[path] for path in in_order if path in plan}
+
+
+def _plan_in_place(
+    paths: dict[Path, Path], named: set[Path], output: Path, force: bool
+) -> tuple[dict[Path, tuple[Path, Format]], dict[Path, Path]]:
+    """Return the plan for the files that replace themselves, and the paths that remain.
+
+    When files are replaced in place, one of another format would only leave a stray PNG
+    beside itself, so it is skipped. It remains if it was `named` and its PNG would replace
+    no input, or if nothing is replaced at all: then the aim must be to convert it.
+    """
+
+    def keeps_name(path: Path) -> bool:
+        own, usual = path.suffix[1:], usual_suffix(path.suffix)
+        # Without --force, the aim cannot be to replace logo.PNG rather than make logo.png.
+        return own == usual or (force and FORMATS.get(own.lower()) is FORMATS[usual])
+
+    at_home = [
+        path
+        for path, folder in paths.items()
+        if path.parent.resolve() == (output / folder).resolve()
+    ]
+    replaced = dict.fromkeys(filter(keeps_name, at_home))
+    if not replaced:
+        return {}, paths
+    plan, remaining = {}, dict(paths)
+    done: set[Path] = set()
+    # A file with several names is done once, and by its own name if that is among them.
+    for path in sorted(replaced, key=Path.is_symlink):
+        if path.resolve() not in done:
+            done.add(path.resolve())
+            plan[path] = output / paths[path] / path.name, format_named(path.suffix[1:])
+    for path in at_home:
+        if path not in replaced:
+            twin = path.with_suffix(f".{usual_suffix(path.suffix)}")
+            if path in named and twin not in replaced:
+                continue
+            note(f"{path} is skipped, as only PNG and GIF files are replaced in place.")
+        del remaining[path]
+    return plan, remaining
 
 
 def plan_animation(

@@ -106,7 +106,7 @@ def quantize(
         raise click.UsageError("--require-target needs --target-psnr.")
     options, limits = settings_from(**flags)
     if fps is None:
-        targets = plan_outputs(inputs, output, format, recursive)
+        targets = plan_outputs(inputs, output, format, recursive, force)
     else:
         check_range("--fps", fps, *_FPS_RANGE)
         sequence, planned = plan_animation(inputs, output, format, recursive)
@@ -125,6 +125,10 @@ def quantize(
             tell(error)
             context.exit(_MISSED_STATUS)
         recipe = recipe._replace(options=replace(options, n_jobs=1))
+    if fps is not None:
+        # This is read outside the batch, which would blame its first input for any failure.
+        check_free(planned[0], force)
+        joined = read_sequence(sequence, fps, limits, options)
 
     def job(path: Path) -> _Outcome:
         target, its_format = targets[path]
@@ -133,7 +137,7 @@ def quantize(
             keeps = skip_if_larger and is_stream(target) and not strip
             source = read(path, limits, options.data_range, keeps)
         else:
-            source = read_sequence(sequence, fps, limits, options)
+            source = joined
         done = convert(source.frames, its_format, recipe, {}, tracked)
         psnr = frames_psnr(done.meant, done.indexed, done.written)
         # A format can lose what the fit kept. A dither, or other files, have their own say.

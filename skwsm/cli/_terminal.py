@@ -82,9 +82,14 @@ def tracked(frames: Iterable[_Item], doing: str, n_frames: int = 0) -> Iterator[
 
 
 @contextmanager
-def working_on(name: object, is_in_batch: bool) -> Iterator[None]:
-    """Put `name` before this thread's warnings, and give each of them once."""
-    token = _job.set(_Job(f"{name}: ", set(), is_in_batch))
+def working_on(
+    name: object, is_in_batch: bool, told: set[str] | None = None
+) -> Iterator[None]:
+    """Put `name` before this thread's warnings, and give each of them once.
+
+    Files that share a `told` set do not repeat one another's warnings.
+    """
+    token = _job.set(_Job(f"{name}: ", set() if told is None else told, is_in_batch))
     try:
         yield
     finally:

@@ -37,7 +37,7 @@ def frames_of(path):
     ]
 
 
-@pytest.mark.parametrize("format", ["PNG", "PPM", "JPEG", "BMP"])
+@pytest.mark.parametrize("format", ["PNG", "PPM", "JPEG", "BMP", "TIFF"])
 def test_files_end_to_end_are_the_frames_of_a_clip(photo, format, tmp_path):
     names = [f"{number}.{format}" for number in range(5)]
     for name, content in zip(names, files_of(photo, format), strict=True):
@@ -60,8 +60,23 @@ def test_without_a_rate_the_other_frames_are_not_dropped_in_silence(photo):
 
 
 def test_a_pipe_that_cannot_be_split_gets_a_note(photo):
-    content = b"".join(files_of(photo, "TIFF"))
-    assert "one frame only" in piped(content, "--fps=10", "-o", "out.gif")
+    content = b"".join(files_of(photo, "TGA"))
+    notes = piped(content, "--fps=10", "-o", "out.gif")
+    assert "one frame only" in notes
+    assert "any that follow it are not read" in notes
+
+
+def test_a_jpeg_among_png_frames_is_a_frame(photo):
+    contents = list(files_of(photo, "PNG"))
+    contents[2] = list(files_of(photo, "JPEG"))[2]
+    assert "note" not in piped(b"".join(contents), "--fps=10", "-o", "out.gif")
+    assert len(frames_of("out.gif")) == 5
+
+
+@pytest.mark.parametrize("flags", [[], ["--fps=10"]])
+def test_bytes_that_are_no_image_get_a_note(photo, flags):
+    content = next(files_of(photo, "PNG")) + b"not an image"
+    assert "-: note: 12 bytes after" in piped(content, *flags, "-o", "out.gif")
 
 
 def test_a_pipe_is_held_to_the_limits(photo):

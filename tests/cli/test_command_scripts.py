@@ -55,6 +55,35 @@ def test_links_are_followed_once_and_not_into_the_output():
     assert files_under("out") == ["more/b.png", "old.png", "real/a.png"]
 
 
+@pytest.mark.parametrize("twin", [[], ["site/favicon.png"]])
+def test_a_site_is_done_in_place_and_gains_no_files(twin):
+    replaced = ["site/img/A.PNG", "site/img/b.gif", "site/img/c.apng", *twin]
+    skipped = ["site/favicon.ico", "site/img/b.jpg", "site/img/d.webp"]
+    make(*replaced, *skipped)
+    before, kept = files_under("site"), [Path(name).read_bytes() for name in skipped]
+    done = run("quantize", "site", "--recursive", "-o", "site", "--force")
+    assert files_under("site") == before
+    assert {Image.open(name).mode for name in replaced} == {"P"}
+    assert [Path(name).read_bytes() for name in skipped] == kept
+    assert [done.stderr.count(f"{Path(n)} is skipped") for n in skipped] == [1, 1, 1]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="links need a privilege there")
+def test_a_file_with_two_names_is_replaced_once():
+    make("site/logo.png")
+    Path("site/alias.png").symlink_to("logo.png")
+    assert len(run("quantize", "site", "-fo", "site").stdout.splitlines()) == 1
+    assert Image.open("site/alias.png").mode == "P"
+
+
+def test_other_formats_are_converted_in_their_folder_when_that_is_the_aim():
+    make("all/a.jpg", "named/a.jpg", "named/b.png", "asked/a.jpg", "asked/b.png")
+    run("quantize", "all", "-fo", "all")
+    run("quantize", "named/a.jpg", "named/b.png", "-fo", "named")
+    run("quantize", "asked", "-fo", "asked", "--format=png")
+    assert all(Path(folder, "a.png").exists() for folder in ("all", "named", "asked"))
+
+
 def test_subfolders_are_not_passed_over_in_silence():
     make("in/a.png", "in/b/c/d.png")
     assert "--recursive" in run("quantize", "in").stderr

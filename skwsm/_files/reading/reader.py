@@ -19,7 +19,7 @@ from . import bmp, gif, heif, plain, png, png_chunks
 from .limits import Limits
 
 _SIGNATURE_BYTES = 16
-_TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 # MP4 and QuickTime, but not the stills that share their container; Matroska and WebM; AVI;
 # and Flash, Ogg, Windows Media, MPEG, raw H.264 and raw frames. A PPM's comment may spell anything.
 _VIDEO_START = re.compile(
@@ -74,7 +74,7 @@ def stored_frames(
     file.seek(0)
     start = file.read(_SIGNATURE_BYTES)
     file.seek(0)
-    if start.startswith(_TIFF_SIGNATURES):
+    if start.startswith(TIFF_SIGNATURES):
         # Pages are read as they are needed, so a stack may be of any length in bytes.
         return tiff_frames(file, limits, data_range)
     refuse_video(start)

@@ -1,106 +1,105 @@
-"""Image files that follow one another in a stream, as ffmpeg's image2pipe sends them."""
+"""Image files that follow one another in a stream, as ffmpeg's image2pipe sends them.
+
+A decoder stops at the end of its picture and says nothing of what follows. So the end of
+each file is found here, and any bytes that belong to no file are reported.
+"""
 
 import re
 from collections.abc import Iterator
-from math import inf
-from typing import IO, Literal
+from typing import IO, NamedTuple
 
+from .file_bytes import FileBytes, Sliceable
+from .lengths import HEAD_BYTES, file_length, search, starts_file
 from .limits import Limits
-from .png_chunks import SIGNATURE
-from .reader import refuse_video
+from .reader import TIFF_SIGNATURES, refuse_video
 
 _READ_BYTES = 1 << 20
-_HEAD_BYTES = 1 << 10  # enough for any header that is parsed here
-_PNM_FIELD = rb"(?:\s|#[^\n]*\n)+(\d+)"
-_PNM_HEAD = re.compile(rb"P([56])" + 3 * _PNM_FIELD + rb"\s")
-_JPEG_START, _JPEG_END = b"\xff\xd8\xff", 0xD9
-# Within a scan, a byte of 255 is followed by 0 or by a restart code.
-_JPEG_MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
+# Writers end a file with a line break, or align its end with zeros. Neither holds anything.
+_PADDING = re.compile(rb"[\s\0]{0,16}")
+# The starts of files that are too long to turn up by chance among other bytes.
+_SURE_START = re.compile(
+    rb"\x89PNG\r\n\x1a\n|GIF8[79]a|RIFF....WEBP|P[56]\s\d+\s\d+\s\d+\s"
+    rb"|\xff\xd8\xff(?:...(?:JFIF|Exif|Lavc)|\xdb\0[C\x84])|BM....\0{4}..\0\0[(l|]\0{3}",
+    re.DOTALL,
+)
+
+
+class Boundary(NamedTuple):
+    """What comes after a file."""
+
+    next_start: int | None  # of another file, if there is one
+    loss: str = (
+        ""  # a sentence about the bytes after the file that are not read, if any
+    )
 
 
 class _Buffer:
-    """The unread part of a stream, fetched as far as it is looked at."""
+    """The unread part of a stream, fetched as far as it is sliced."""
 
     def __init__(self, stream: IO[bytes], limits: Limits) -> None:
-        self.data, self._stream, self._limits = bytearray(), stream, limits
+        self._data, self._stream, self._limits = bytearray(), stream, limits
+        self._has_ended = False
 
-    def reaches(self, n_bytes: float) -> bool:
-        while len(self.data) < n_bytes:
-            if not (part := self._stream.read(_READ_BYTES)):
-                return False
-            self._limits.check("bytes", len(self.data))
-            self.data += part
-        return True
+    def __getitem__(self, span: slice) -> bytes:
+        while not self._has_ended and (
+            span.stop is None or len(self._data) < span.stop
+        ):
+            if part := self._stream.read(_READ_BYTES):
+                self._limits.check("bytes", len(self._data))
+            self._data += part
+            self._has_ended = not part
+        with memoryview(self._data) as view:
+            return bytes(view[span])
 
-    def number(
-        self, start: int, size: int, order: Literal["big", "little"] = "big"
-    ) -> int:
-        self.reaches(start + size)
-        return int.from_bytes(self.data[start : start + size], order)
+    def drop(self, n_bytes: int) -> None:
+        del self._data[:n_bytes]
 
 
-def files_in(stream: IO[bytes], limits: Limits) -> Iterator[bytes]:
-    """Yield each PNG, PPM, PGM, JPEG or BMP file in turn; a file of another kind ends it.
+def files_in(
+    stream: IO[bytes], limits: Limits, is_pipe: bool
+) -> Iterator[tuple[bytes, str]]:
+    """Yield each file in turn, in any mix of formats, with the `loss` that follows it.
 
-    What follows a file belongs to it, unless it begins as that file does.
+    A file's content runs up to the next file, as its decoder may need more than it states.
     """
     buffer = _Buffer(stream, limits)
-    while length := _length_before_another(buffer):
-        yield bytes(buffer.data[:length])
-        del buffer.data[:length]
-    buffer.reaches(inf)
-    yield bytes(buffer.data)
+    while True:
+        next_start, loss = _boundary(buffer, is_pipe)
+        yield buffer[:next_start], loss
+        if next_start is None:
+            return
+        buffer.drop(next_start)
 
 
-def holds_several(file: IO[bytes], limits: Limits) -> bool:
-    """Tell whether `files_in` would find more than one in a file, and go back to its start."""
+def first_boundary(file: IO[bytes], is_pipe: bool) -> Boundary:
+    """Return what follows the first image in a file that can seek, and go back to its start."""
+    boundary = _boundary(FileBytes(file), is_pipe)
     file.seek(0)
-    length = _length_before_another(_Buffer(file, limits))
-    file.seek(0)
-    return bool(length)
+    return boundary
 
 
-def _length_before_another(buffer: _Buffer) -> int | None:
-    length = _length(buffer)
-    if not (length and buffer.reaches(length + 2)):
-        return None
-    return length if buffer.data[length : length + 2] == buffer.data[:2] else None
-
-
-def _length(buffer: _Buffer) -> int | None:
-    """Return the length of the file at the start of the buffer, if its kind tells."""
-    buffer.reaches(_HEAD_BYTES)
-    head = bytes(buffer.data[:_HEAD_BYTES])
+def _boundary(data: Sliceable, is_pipe: bool) -> Boundary:
+    head = data[:HEAD_BYTES]
     refuse_video(head)
-    if head.startswith(SIGNATURE):
-        place = len(SIGNATURE)
-        while buffer.reaches(place + 8):  # a length, a name, the body and a checksum
-            name = buffer.data[place + 4 : place + 8]
-            place += buffer.number(place, 4) + 12
-            if name == b"IEND":
-                return place
-    if found := _PNM_HEAD.match(head):
-        kind, width, height, white = map(int, found.groups())
-        return found.end() + width * height * (3 if kind == 6 else 1) * (
-            1 + (white > 255)
+    end = file_length(data)
+    if not (end and data[end - 1 : end]):
+        loss = (
+            "the end of an image in the pipe cannot be found, so any that follow it are "
+            "not read; send whole PPM, PNG, JPEG or BMP files."
         )
-    if head.startswith(b"BM"):
-        return buffer.number(2, 4, "little") or None
-    return _jpeg_length(buffer) if head.startswith(_JPEG_START) else None
-
-
-def _jpeg_length(buffer: _Buffer) -> int | None:
-    place = 2
-    while buffer.reaches(place + 2):
-        if not (found := _JPEG_MARKER.search(buffer.data, place)):
-            place = len(buffer.data) - 1
-            continue
-        place = found.end()
-        if buffer.data[place - 1] == _JPEG_END:
-            return place
-        length = buffer.number(place, 2)
-        buffer.reaches(place + 6)
-        if buffer.data[place + 2 : place + 6] == b"MPF\0":
-            return None  # the pictures that follow are previews or depth maps
-        place += length
-    return None
+        return Boundary(None, loss if is_pipe else "")
+    padding = _PADDING.match(data[end : end + HEAD_BYTES])
+    assert padding
+    padded_end = end + padding.end()
+    for place in range(end, padded_end + 1):  # some signatures begin with zeros
+        if starts_file(data, place):
+            return Boundary(place)
+    # A TIFF that was edited in place keeps bytes that nothing points to.
+    may_have_slack = head.startswith(TIFF_SIGNATURES) and not is_pipe
+    if may_have_slack or not data[padded_end : padded_end + 1]:
+        return Boundary(None)
+    # On disk, what follows an image is its maker's own data, and may hold thumbnails.
+    next_start = search(data, _SURE_START, end) if is_pipe else None
+    stop = next_start or (len(data) if isinstance(data, FileBytes) else len(data[:]))
+    loss = f"{stop - end:,} bytes after the end of an image are not read as one."
+    return Boundary(next_start, loss)
