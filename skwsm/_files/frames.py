@@ -47,6 +47,8 @@ class Metadata:
     comment: bytes = b""
     duration: float | None = None  # in milliseconds
     plays: int | None = None  # 0 for ever
+    is_page: bool = False  # one of several pictures in a file that does not play them
+    tiff_bits: int | None = None  # per sample, if it was read from a TIFF
     unkept: tuple[str, ...] = ()  # the names of what no writer holds
     conversions: tuple[str, ...] = ()  # a sentence for each change to what is shown
     deep_white: float | None = None  # what was scaled to 255, if samples had more bits

@@ -28,7 +28,8 @@ def frames(image: Image.Image, limits: Limits) -> Iterator[Frame | DeepFrame]:
     if n_frames <= 1 or image.format in _STILL_FORMATS:
         limits.check_frames(image.size, 1)
         left = (_STILL_FORMATS[str(image.format)],) if n_frames > 1 else ()
-        yield current_frame(image, left)
+        has_sizes = image.format in ("ICO", "ICNS") and len(image.info["sizes"]) > 1
+        yield current_frame(image, ("the icon's smaller sizes",) if has_sizes else left)
         return
     limits.check_frames(image.size, n_frames)
     position, n_pixels = image.tell(), 0
@@ -37,7 +38,9 @@ def frames(image: Image.Image, limits: Limits) -> Iterator[Frame | DeepFrame]:
             image.seek(number)
             n_pixels += image.width * image.height  # sizes may differ
             limits.check("pixels", n_pixels)
-            yield current_frame(image)
+            frame = current_frame(image)
+            is_page = frame.metadata.duration is None
+            yield replace(frame, metadata=replace(frame.metadata, is_page=is_page))
     finally:
         image.seek(position)
 

@@ -76,7 +76,9 @@ def _frames(
             tags.bigtiff, tags.endian = tiff.is_bigtiff, tiff.byteorder
             tags.load_from_fp(file, page.tags.offset)
             metadata = kinds.page_metadata(tags)
-            metadata = replace(metadata, unkept=metadata.unkept + unkept)
+            metadata = replace(
+                metadata, unkept=metadata.unkept + unkept, is_page=len(pages) > 1
+            )
             orientation = kinds.first(tags, ORIENTATION, 1)
             frame = _decoded(
                 page, pillow, metadata, orientation, data_range is not None

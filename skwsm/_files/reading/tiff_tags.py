@@ -80,7 +80,8 @@ def page_metadata(tags: Image.Exif) -> Metadata:
         unkept.append("unreadable EXIF")
     profile = first(tags, Tag.InterColorProfile)
     color = ColorTags(icc_profile=profile if isinstance(profile, bytes) else b"")
-    return Metadata(color, _dpi(tags), block, unkept=tuple(unkept))
+    bits = first(tags, Tag.BitsPerSample, 1)
+    return Metadata(color, _dpi(tags), block, tiff_bits=bits, unkept=tuple(unkept))
 
 
 def _exif_block(tags: Image.Exif, kept: set[int]) -> bytes:

@@ -179,6 +179,11 @@ def _with_held_timing(frames: list[Frame], format: Format) -> list[Frame]:
         if len(frames) > 1 and longest:
             warn(f"{format.name} cannot hold timing; the frames become pages.")
         return [_without(frame, ["duration", "plays"]) for frame in frames]
+    if len(frames) > 1 and not longest and any(f.metadata.is_page for f in frames):
+        warn(
+            f"{format.name} cannot hold pages, so the {len(frames)} pages become the frames "
+            "of an animation; write TIFF (--format tiff) to keep them."
+        )
     if len(frames) > 1:  # before equal frames are joined, or their pause would be lost
         frames = [
             f if f.metadata.duration else _changed(f, duration=STRETCHED_MS)
