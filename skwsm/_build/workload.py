@@ -59,6 +59,12 @@ def _images(dtype: Any, *channel_counts: int) -> None:
         extract_palette(ColorHistogram().add(image).add(image))
 
 
+def _drawing() -> None:
+    page = np.full((_SIDE, _SIDE, 3), 255, np.uint8)
+    page[::9] = 200, 0, 0
+    quantize(page, palette=["#111", "#eee"], dither="floyd-steinberg")
+
+
 def _large_image() -> None:
     image = np.zeros((_LARGE_SIDE, _LARGE_SIDE, 3), np.uint8)
     shown_error(image, *quantize_indexed(image))
@@ -118,5 +124,6 @@ JOBS: tuple[Callable[[], None], ...] = (
     partial(_images, np.float64, 1, 2),
     _files,
     _clips,
+    _drawing,
     _large_image,
 )

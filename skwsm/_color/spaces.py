@@ -99,7 +99,7 @@ def to_linear(values: np.ndarray) -> np.ndarray:
     return np.where(values <= 0.04045, values / LINEAR_SLOPE, curved)
 
 
-def _from_linear(values: np.ndarray) -> np.ndarray:
+def from_linear(values: np.ndarray) -> np.ndarray:
     curved = 1.055 * np.maximum(values, 0) ** (1 / 2.4) - 0.055
     return np.where(values <= 0.0031308, values * LINEAR_SLOPE, curved)
 
@@ -244,7 +244,7 @@ class Space:
         _, _, knee, _, undo_first, undo_second = self._recipe
         roots = values @ undo_second[: self._n_tones] + 2 * knee / 3
         mixed = np.where(roots > knee, roots**3, (roots - 2 * knee / 3) * 3 * knee**2)
-        return _from_linear(mixed @ undo_first)[:, : self._n_tones]
+        return from_linear(mixed @ undo_first)[:, : self._n_tones]
 
 
 @kernel

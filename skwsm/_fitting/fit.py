@@ -14,6 +14,9 @@ from .kmeans import kmeans_palettes
 from .settings import FitSettings
 
 _MAX_REFILLS = 100  # rounds of moving unused entries; a few nearly always do
+# Where flat areas compete for entries, their exact colours may multiply the squared error
+# by this much. Beyond it, an area that has lost out shows the wrong hue.
+_MAX_CLAIMS_COST = 1.25
 
 
 class Fit(NamedTuple):
@@ -98,10 +101,16 @@ def not_among(colors: np.ndarray, entries: np.ndarray) -> np.ndarray:
 def _dither_fit(
     data: ColorPoints, n_colors: int, fixed: np.ndarray, settings: FitSettings
 ) -> Fit:
-    flats, n_claims = flat_colors(data, n_colors)
+    flats, n_claims, is_crowded = flat_colors(data, n_colors)
     claims = not_among(data.colors[flats[:n_claims]], fixed)
     held = np.concatenate([fixed, claims])[: n_colors - 1]
     start = kmeans_palettes(data, n_colors, held, settings)[0]
+    if is_crowded and len(held) > len(fixed):
+        # Two similar areas may hold an entry each while a third, unlike both, has none.
+        free = kmeans_palettes(data, n_colors, fixed, settings)[0]
+        held_error, free_error = (data.sse(data.nearest(p)[1]) for p in (start, free))
+        if held_error > _MAX_CLAIMS_COST * free_error:
+            start, held = free, fixed
     palette = fit_for_dither(
         data, start, len(held), flats, settings.dither_strength, settings.effort
     )

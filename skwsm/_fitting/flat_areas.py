@@ -2,6 +2,7 @@
 
 from functools import reduce
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,15 +21,23 @@ _TWIN_GAP = 1 / 16
 _CLAIMS = 1 / 8, 1 / 2
 
 
-def flat_colors(data: ColorPoints, n_colors: int) -> tuple[np.ndarray, int]:
-    """Return the flat colours' places, largest area first, and how many need an entry."""
+class FlatColors(NamedTuple):
+    """The colours of an image's flat areas."""
+
+    places: np.ndarray  # among the distinct colours, largest area first
+    n_claims: int  # how many of the first should have an entry of their own
+    is_crowded: bool  # whether others are large enough for one, and find no room
+
+
+def flat_colors(data: ColorPoints, n_colors: int) -> FlatColors:
+    """Return the colours that fill flat areas, and their claims on a palette of this size."""
     seen = data.weights * (data.colors[:, -1] > 0) if data.space.alpha else data.weights
     whole = seen.sum()
     rarest = seen.min(initial=whole, where=seen > 0) if data.space.alpha else seen.min()
     least = np.clip(_LEAST_PIXELS * rarest / whole, *_LEAST_SHARES)
     common = np.flatnonzero(seen >= whole * least / _PROMINENCE)
     if not len(common):
-        return common, 0
+        return FlatColors(common, 0, False)
     common = common[np.argsort(-seen[common], kind="stable")]
     shares, colors = seen[common] / whole, data.colors[common].astype(np.float64)
     extent = data.space.scale.extent(data.bounds)
@@ -42,4 +51,6 @@ def flat_colors(data: ColorPoints, n_colors: int) -> tuple[np.ndarray, int]:
     # They may claim three quarters of the entries in a wholly flat picture, else fewer.
     room = ceil(n_colors * (1 + 2 * shares.sum()) / 4)
     n_claims, n_strong = (int((shares * n_colors >= each).sum()) for each in _CLAIMS)
-    return common[is_flat], n_claims if n_claims <= room else min(n_strong, room)
+    if n_claims <= room:
+        return FlatColors(common[is_flat], n_claims, False)
+    return FlatColors(common[is_flat], min(n_strong, room), True)

@@ -51,7 +51,7 @@ class DitherSpace:
         self._n_threads = n_threads
         self._white = float(scale.top if self.is_linear else scale.extent(palette))
         self.stored = self._lifted(palette)
-        self.plain = self._lifted(self._in_light(palette))
+        self.plain = self._lifted(self.in_light(palette))
         weighing = np.eye(QUAD)
         weighing[:3, :3] = mixing_near_grey(name)
         axes = _spanning_axes(_times(self.plain - self.plain[0], weighing))
@@ -72,7 +72,7 @@ class DitherSpace:
 
     def place(self, colors: np.ndarray) -> np.ndarray:
         """Return the colours' positions."""
-        light, lifting = self._in_light(colors), self._lifting(colors)
+        light, lifting = self.in_light(colors), self._lifting(colors)
         return self._placed(light, lifting, self.plain[0], self._matrix, np.float32)
 
     def padded(
@@ -121,7 +121,8 @@ class DitherSpace:
             self._n_threads,
         )
 
-    def _in_light(self, colors: np.ndarray) -> np.ndarray:
+    def in_light(self, colors: np.ndarray) -> np.ndarray:
+        """Return the colours as values that mix linearly: in light, if that was asked for."""
         if not self.is_linear:
             return colors
         light, top = colors.astype(np.float64), self._scale.top

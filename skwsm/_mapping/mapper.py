@@ -16,7 +16,9 @@ from .._runtime.simd import LIST_LENGTH
 from .dither import Dither, dither_frames
 from .for_deflate import map_for_deflate
 from .for_lzw import Patch, map_patch
+from .gamut import common_colors, into_gamut, pixel_counts, pure_colors
 from .neighbours import Neighbours
+from .strokes import has_background, redraw_strokes
 
 _MIN_ENTRIES_FOR_SIZE = 17  # fewer are never nearly equal
 
@@ -65,6 +67,13 @@ class Mapper:
         return Neighbours(
             self.palette, space_name, self.dither.in_light, self.n_threads
         )
+
+    @lazy_property
+    def _stored_neighbours(self) -> Neighbours:
+        """The lists of entries by plain distance in stored values, whatever the dither's."""
+        if self.metric.space == "srgb" and not self._neighbours.space.is_linear:
+            return self._neighbours
+        return Neighbours(self.palette, "srgb", False, self.n_threads)
 
     def __call__(
         self,
@@ -135,10 +144,25 @@ class Mapper:
         if self.dither is None:
             return histogram.spread(match.labels.astype(self.dtype)).reshape(shape)
         indices: np.ndarray = np.zeros(shape, self.dtype)
-        near = self._neighbours
+        frames = indices.reshape(-1, *(1, 1, *shape)[-2:])
+        near, mapped = self._neighbours, match
+        # A fitted palette spans its image's colours, so it needs no gamut mapping. Unless
+        # it is small, it also has an entry near the colour of every stroke.
+        has_strokes = self.diffuses and not (
+            near.is_fitted and near.n_entries > LIST_LENGTH
+        )
+        counts = pixel_counts(histogram, left_out) if has_strokes else None
+        if not near.is_fitted:
+            # In an ordered dither, a colour's result may not depend on the other pixels.
+            flat = pure_colors(match) if counts is None else common_colors(counts)
+            mapped = into_gamut(match, flat, near, self._stored_neighbours)
         if for_size and self.may_choose_for_size:
-            map_for_deflate(histogram, match, near, self.dither.strength, indices)
+            map_for_deflate(histogram, mapped, near, self.dither.strength, indices)
         else:
-            frames = indices.reshape(-1, *(1, 1, *shape)[-2:])
-            dither_frames(self.dither, histogram, match, near, frames, corner, left_out)
+            dither_frames(
+                self.dither, histogram, mapped, near, frames, corner, left_out
+            )
+        if counts is not None and has_background(counts):
+            stored = self._stored_neighbours
+            redraw_strokes(histogram, counts, match, stored, frames, left_out)
         return indices

@@ -3,6 +3,8 @@
 This is sort-means' sorted list of neighbouring centres, cut to one vector.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from .._color.color_points import Match, PointsByOpacity
@@ -41,6 +43,7 @@ class Neighbours:
         self, palette: ScaledPalette, space_name: str, in_light: bool, n_threads: int
     ) -> None:
         self.palette, self.is_fitted = palette.colors, palette.is_fitted
+        self.scale = palette.scale
         self.n_entries, self.n_threads = len(palette), n_threads
         self.space = DitherSpace(
             self.palette, palette.scale, space_name, in_light, n_threads
@@ -65,12 +68,28 @@ class Neighbours:
         )
         self.usual_reach = np.sort(self.reach[-len(palette) :])[len(palette) // 2]
 
+    def are_calm(self, colors: np.ndarray, labels: np.ndarray) -> np.ndarray:
+        """Tell which colours are so near their entries that they are not dithered."""
+        radii = np.minimum(_CALM_SHARE * self.gaps, TOLERANCE)
+        return self.space.are_calm(colors, labels, radii)
+
+    def lists_and_sets(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return `ids`, followed by each of `sets` cut into lists; and where each list's set is.
+
+        A mix that its own list cannot supply draws on that range of lists.
+        """
+        sets = [
+            np.resize(ids, (-(-len(ids) // LIST_LENGTH), LIST_LENGTH))
+            for ids in self.sets
+        ]
+        bounds = np.cumsum([len(self.ids), *map(len, sets)])
+        others = np.array([(0, 0), *pairwise(bounds)])  # calm colours have none
+        others = others.repeat(self.n_entries, axis=0) * (self.n_entries > LIST_LENGTH)
+        return np.concatenate([self.ids, *sets]), others
+
     def lists_of(self, match: Match) -> np.ndarray:
         """Return the list of each matched colour."""
-        radii = np.minimum(_CALM_SHARE * self.gaps, TOLERANCE)
-        runs = (~self.space.are_calm(match.points.colors, match.labels, radii)).view(
-            np.uint8
-        )
+        runs = (~self.are_calm(match.points.colors, match.labels)).view(np.uint8)
         if len(self.sets) > 1 and isinstance(match.points, PointsByOpacity):
             runs = runs << match.points.is_opaque
         return match.labels + runs * np.int32(self.n_entries)

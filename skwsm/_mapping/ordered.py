@@ -1,7 +1,6 @@
 """Dithering by a map of thresholds, which picks one entry from each colour's mix."""
 
 from collections.abc import Callable
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from .._color.mixes import SLOTS, Lists, Mixer
 from .._histogram.histogram import looked_up
 from .._pixels.channels import with_channels
 from .._runtime.kernels import frozen, kernel, unrolled
-from .._runtime.simd import LIST_LENGTH, count_ones, peek, poke, prefetch
+from .._runtime.simd import count_ones, peek, poke, prefetch
 from .._runtime.threads import run_spans
 from .neighbours import Neighbours
 from .perceptual import as_vectors
@@ -98,16 +97,12 @@ class Pattern:
 
 def _lists(near: Neighbours, ranks: np.ndarray, aim: _Aim, strength: float) -> Lists:
     """Return the palette's lists by rank, and after them each of its sets, cut into lists."""
-    sets = [
-        np.resize(ids, (-(-len(ids) // LIST_LENGTH), LIST_LENGTH)) for ids in near.sets
-    ]
-    bounds = np.cumsum([len(near.ids), *map(len, sets)])
-    others = np.array([(0, 0), *pairwise(bounds)])  # calm colours have none
+    ids, others = near.lists_and_sets()
     return Lists(
-        ranks[np.concatenate([near.ids, *sets])],
+        ranks[ids],
         _GRAIN * strength * aim.fine_reach / np.maximum(near.reach, aim.fine_reach),
         np.maximum(aim.far_share * near.reach, near.space.tolerance),
-        others.repeat(near.n_entries, axis=0) * (near.n_entries > LIST_LENGTH),
+        others,
     )
 
 
