@@ -13,6 +13,7 @@ from PIL import Image
 
 from .. import _atomic
 from .._files.converting import at_rate
+from .._files.frames import GIF_TICK_MS
 from .._files.reading.folders import folders_under, images_in, subfolders_of
 from .._files.reading.limits import LimitError, Limits
 from .._files.reading.reader import opened, read_frames, size_of
@@ -153,12 +154,33 @@ def read_sequence(
                 note(
                     f"{path} is an animation itself, and adds {len(source.frames)} frames."
                 )
+            if change := _change_of_timing(source.frames, fps):
+                with working_on(path, False):
+                    note(change)
             yield path, source.frames
 
     reel = Reel(tracked(at_rate(reels(), fps), "Reading"))
     if len(reel) == 1 and is_stream(paths[0]):
         note("found one frame only; in a pipe, send frames as PPM, PNG, JPEG or BMP.")
     return Source(reel, n_bytes)
+
+
+def _change_of_timing(frames: Reel, fps: float) -> str:
+    """Say how this rate changes an input that has timing of its own, if it does."""
+    durations = [each.metadata.duration or 0 for each in frames.outlines]
+    if len(durations) == 1 or not all(durations):
+        return ""
+    before, after = sum(durations), len(durations) * 1000 / fps
+    cure = "leave --fps out to keep the timing."
+    # A GIF at this very rate is off by up to a tick, as its delays are rounded.
+    if abs(after - before) >= GIF_TICK_MS:
+        return (
+            f"--fps {fps:g} keeps all {len(durations)} frames, so the running time changes "
+            f"from {round(before) / 1000:g} s to {round(after) / 1000:g} s; {cure}"
+        )
+    if max(durations) - min(durations) > GIF_TICK_MS:
+        return f"--fps gives the same duration to frames whose own differ; {cure}"
+    return ""
 
 
 def _read_each(

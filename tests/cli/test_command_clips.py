@@ -166,3 +166,18 @@ def test_a_large_picture_for_the_web_is_the_same_on_any_threads(photo, tmp_path)
     shown = np.asarray(Image.open(tmp_path / "1.png").convert("RGB"))
     by_row = ((shown - np.asarray(Image.open(source), float)) ** 2).mean(axis=(1, 2))
     assert by_row[499:502].max() < 1.2 * by_row[490:499].max()  # no seam
+
+
+@pytest.mark.parametrize(
+    ("durations", "fps", "expected"),
+    [
+        ([40] * 25, 10, "running time changes from 1 s to 2.5 s"),
+        ([40, 40, 220], 10, "same duration"),
+        ([30, 40, 30, 30], 30, None),
+    ],
+)
+def test_a_rate_that_changes_an_animations_timing_gets_a_note(durations, fps, expected):
+    first, *later = (Image.new("L", (4, 4), 9 * n) for n in range(len(durations)))
+    first.save("in.gif", save_all=True, append_images=later, duration=durations)
+    notes = run("quantize", "in.gif", "--fps", fps, "-o", "out.gif").stderr
+    assert expected in notes if expected else "--fps" not in notes
