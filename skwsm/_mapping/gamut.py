@@ -173,7 +173,7 @@ def _average_mixes(
     for color in range(len(positions)):
         start = 2 * SLOTS * color
         miss = load_quad(positions, color * QUAD)
-        slot, done, largest = start, np.int64(0), 0.0
+        slot, done, largest = start, np.int64(0), np.float64(0)
         while done < WHOLE:
             entry, running = peek(mixes, slot), np.int64(peek(mixes, slot + SLOTS))
             share = (running - done) / WHOLE
@@ -187,11 +187,11 @@ def _average_mixes(
 
         # The main ink always keeps a share, so the sum below is never zero.
         dropped = min(distance / _SOLID_DISTANCE, 0.99 * largest)
-        mean, kept = filled(miss, 0), 0.0
+        mean, kept = filled(miss, 0), np.float64(0)
         slot, done = start, np.int64(0)
         while done < WHOLE:
             entry, running = peek(mixes, slot), np.int64(peek(mixes, slot + SLOTS))
-            share = max((running - done) / WHOLE - dropped, 0.0)
+            share = max((running - done) / WHOLE - dropped, np.float64(0))
             mean = mean + load_quad(entry_values, entry * QUAD) * share
             slot, done, kept = slot + 1, running, kept + share
         store(means, color * QUAD, mean / kept)
