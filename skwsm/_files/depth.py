@@ -1,7 +1,10 @@
 """Samples of more than 8 bits, scaled to 8."""
 
+import pickle
+import weakref
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -14,6 +17,8 @@ WHITE_16 = 65535
 _WHITE_8 = 255
 # Values up to these are nearly black in 16 and 8 bits, and more likely on a scale of their own.
 _WHITE_12, _WHITE_4 = 4095, 15
+# Frames that wait for their common scale go to a temporary file beyond this many bytes.
+_HELD_BYTES = 4 << 20
 _CURE = "data_range (--data-range) says what white is."
 _REDUCED = "reduced to 8 bits a channel first; the error counts from there."
 
@@ -71,11 +76,36 @@ def in_8_bits(
             raise ValueError("The image holds NaN or infinity; replace them first.")
         stated = data_range or frame.white
         if not (stated or guess):
-            later = list(remaining)
-            remaining, guess = iter(later), likely_range([frame, *later])
+            guess, remaining = _look_ahead(frame, remaining)
         black, white = (0, stated) if stated else guess
         warn_once(_doubts(frame, black, white, data_range is not None), told)
         yield _scaled(frame, black, white)
+
+
+def _look_ahead(
+    first: DeepFrame, later: Iterator[Frame | DeepFrame]
+) -> tuple[tuple[float, float], Iterator[Frame | DeepFrame]]:
+    """Return the likely range of all these frames, and the later ones to go through again."""
+    if (second := next(later, None)) is None:
+        return likely_range([first]), later
+    from tempfile import SpooledTemporaryFile  # slow to import
+
+    store = SpooledTemporaryFile(_HELD_BYTES)  # noqa: SIM115
+
+    def stored() -> Iterator[Frame | DeepFrame]:
+        for frame in chain([second], later):
+            pickle.dump(frame, store, pickle.HIGHEST_PROTOCOL)
+            yield frame
+
+    def replayed() -> Iterator[Frame | DeepFrame]:
+        end = store.tell()
+        store.seek(0)
+        while store.tell() < end:
+            yield pickle.load(store)
+
+    again = replayed()
+    weakref.finalize(again, store.close)
+    return likely_range(chain([first], stored())), again
 
 
 def _doubts(

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from io import BytesIO
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 from PIL import Image
@@ -13,6 +13,7 @@ from ..._pixels.channels import with_channels
 from ..frames import GIF_TICK_MS, ColorTags, Frame, Metadata, indexed_frame, shown_for
 from ..modes import to_array
 from .canvas import CLEAR, Disposal, Patch, composed
+from .file_bytes import FileBytes
 from .info import ASPECT, gif_plays
 from .limits import Limits
 
@@ -46,7 +47,7 @@ class _Picture(NamedTuple):
     flags: int
     table: bytes
     control: _Control
-    code: memoryview
+    code: slice  # where its compressed indices lie in the file
 
 
 @dataclass
@@ -61,16 +62,16 @@ class _Layout:
     unkept: dict[str, None] = field(default_factory=dict)
 
 
-def frames(data: bytes, limits: Limits) -> Iterator[Frame]:
+def frames(file: IO[bytes], limits: Limits) -> Iterator[Frame]:
     """Yield the composed frames."""
-    layout = _layout_of(data, limits)
+    layout, data = _layout_of(file, limits), FileBytes(file)
     metadata = Metadata(
         ColorTags(icc_profile=layout.profile),
         comment=b"\n".join(layout.comments),
         plays=gif_plays(layout.repeats),
         unkept=tuple(layout.unkept),
     )
-    patches = (_patch(picture, layout, metadata) for picture in layout.pictures)
+    patches = (_patch(picture, data, layout, metadata) for picture in layout.pictures)
     yield from composed(patches, layout.size, _backdrop(layout))
 
 
@@ -81,9 +82,10 @@ def _backdrop(layout: _Layout) -> tuple[int, ...]:
     return CLEAR if is_keyed or not color else (*color, 255)
 
 
-def _layout_of(data: bytes, limits: Limits) -> _Layout:
+def _layout_of(file: IO[bytes], limits: Limits) -> _Layout:
     """Find the pictures and check them against the limits, without decoding any."""
-    file, control = BytesIO(data), _Control()
+    file.seek(0)
+    control = _Control()
     try:
         _, width, height, flags, background, aspect = _SCREEN.unpack(
             file.read(_SCREEN.size)
@@ -95,7 +97,7 @@ def _layout_of(data: bytes, limits: Limits) -> _Layout:
             if mark == _EXTENSION:
                 control = _read_extension(file, layout, control)
             elif mark == _IMAGE:
-                picture, control = _read_picture(file, data, control), _Control()
+                picture, control = _read_picture(file, control), _Control()
                 layout.pictures.append(picture)
                 width = max(width, picture.left + picture.width)
                 height = max(height, picture.top + picture.height)
@@ -108,27 +110,27 @@ def _layout_of(data: bytes, limits: Limits) -> _Layout:
     return layout
 
 
-def _read_table(file: BytesIO, flags: int) -> bytes:
+def _read_table(file: IO[bytes], flags: int) -> bytes:
     n_entries = 2 << (flags & 7) if flags & _HAS_TABLE else 0
     return struct.unpack(f"{3 * n_entries}s", file.read(3 * n_entries))[0]
 
 
-def _blocks(file: BytesIO) -> Iterator[bytes]:
+def _blocks(file: IO[bytes]) -> Iterator[bytes]:
     while length := int.from_bytes(file.read(1), "little"):
         yield file.read(length)
 
 
-def _read_picture(file: BytesIO, data: bytes, control: _Control) -> _Picture:
+def _read_picture(file: IO[bytes], control: _Control) -> _Picture:
     left, top, width, height, flags = _DESCRIPTOR.unpack(file.read(_DESCRIPTOR.size))
     table, start = _read_table(file, flags), file.tell()
     file.read(1)  # the code size
     for _ in _blocks(file):
         pass
-    code = memoryview(data)[start : file.tell()]
+    code = slice(start, file.tell())
     return _Picture(left, top, width, height, flags, table, control, code)
 
 
-def _read_extension(file: BytesIO, layout: _Layout, control: _Control) -> _Control:
+def _read_extension(file: IO[bytes], layout: _Layout, control: _Control) -> _Control:
     """Record what an extension says, and return the control for the next picture."""
     label, body = file.read(1)[0], b"".join(_blocks(file))
     name, content = body[:_NAME_BYTES], body[_NAME_BYTES:]
@@ -151,26 +153,28 @@ def _read_extension(file: BytesIO, layout: _Layout, control: _Control) -> _Contr
     return control
 
 
-def _patch(picture: _Picture, layout: _Layout, metadata: Metadata) -> Patch:
+def _patch(
+    picture: _Picture, data: FileBytes, layout: _Layout, metadata: Metadata
+) -> Patch:
     disposal, duration, key = picture.control
     if len(layout.pictures) > 1:
         duration = int(shown_for(duration))
     table = np.frombuffer(picture.table or layout.table or _GREYS, np.uint8)
     palette = with_channels(table.reshape(-1, 3), 4)
     frame = indexed_frame(
-        _indices(picture), palette, replace(metadata, duration=duration)
+        _indices(picture, data), palette, replace(metadata, duration=duration)
     )
     if key is not None:
         frame.entries[key : key + 1, 3] = 0
     return Patch(frame, picture.left, picture.top, True, disposal)
 
 
-def _indices(picture: _Picture) -> np.ndarray:
+def _indices(picture: _Picture, data: FileBytes) -> np.ndarray:
     """Unpack a picture as a GIF of its own, which with no table gives bare indices."""
     size = picture.width, picture.height
     if 0 in size:
         return np.empty(size[::-1], np.uint8)
     screen = _SCREEN.pack(SIGNATURES[0], *size, 0, 0, 0)
     descriptor = _DESCRIPTOR.pack(0, 0, *size, picture.flags & _INTERLACED)
-    file = BytesIO(b"".join([screen, _IMAGE, descriptor, picture.code, _TRAILER]))
+    file = BytesIO(b"".join([screen, _IMAGE, descriptor, data[picture.code], _TRAILER]))
     return to_array(Image.open(file, formats=["GIF"]))[..., 0]

@@ -19,7 +19,7 @@ _Order = Literal["big", "little"]
 # No signature or header that is matched here is longer than this.
 HEAD_BYTES = 1 << 10
 # Searches and walks fetch this much at a time.
-_WINDOW_BYTES = 1 << 16
+_WINDOW_BYTES = 1 << 13
 
 _PNM_FIELD = rb"(?:\s|#[^\n]*\n)+(\d+)"
 _BITMAP_HEAD = re.compile(rb"P([14])" + 2 * _PNM_FIELD + rb"\s")
@@ -150,10 +150,10 @@ def _gif_length(data: Sliceable) -> int | None:
     place = 13 + table_bytes(_number(data, 10, 1))
     while mark := data[place : place + 1]:
         if mark == b"!":
-            place = gif_blocks_end(data, place + 2)
+            place = _gif_blocks_end(data, place + 2)
         elif mark == b",":
             table_end = place + 10 + table_bytes(_number(data, place + 9, 1))
-            place = gif_blocks_end(data, table_end + 1)
+            place = _gif_blocks_end(data, table_end + 1)
         elif mark == b"\0":  # some writers leave stray zeros between blocks
             place += 1
         else:
@@ -161,7 +161,7 @@ def _gif_length(data: Sliceable) -> int | None:
     return place
 
 
-def gif_blocks_end(data: Sliceable, place: int) -> int:
+def _gif_blocks_end(data: Sliceable, place: int) -> int:
     """Return the end of the run of GIF sub-blocks that starts at `place`."""
     while window := data[place : place + _WINDOW_BYTES]:
         step = 0

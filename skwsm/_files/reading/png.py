@@ -6,6 +6,7 @@ from dataclasses import replace
 from ..depth import WHITE_16, DeepFrame, in_8_bits
 from ..frames import Frame, shown_for
 from .canvas import Patch, composed
+from .file_bytes import FileBytes
 from .limits import Limits
 from .png_chunks import chunks_of, metadata_in
 from .png_layout import DISPOSALS, Picture, layout_of
@@ -15,11 +16,11 @@ _USUAL_DENOMINATOR = 100  # of a delay whose own is 0
 
 
 def frames(
-    data: bytes, limits: Limits, data_range: float | None
+    data: FileBytes, limits: Limits, data_range: float | None
 ) -> Iterator[Frame | DeepFrame]:
     """Yield the picture, or an animation's composed frames."""
     layout = layout_of(data, limits)
-    metadata, is_exact = metadata_in(chunks_of(data), data), data_range is not None
+    metadata, is_exact = metadata_in(chunks_of(data)), data_range is not None
     if not layout.frames:
         yield decoded(layout, layout.still, metadata, is_exact)
         return

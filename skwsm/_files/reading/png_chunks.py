@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from PIL import PngImagePlugin
 
 from ..frames import COLOR_UNITS, METRES_AN_INCH, ColorTags, Metadata
+from .file_bytes import FileBytes
 from .info import ASPECT
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -22,31 +23,36 @@ _EXIF_MARK = b"Exif\0\0"
 
 
 class Chunk(NamedTuple):
-    """A chunk that lies from `start` to `stop` in the file."""
+    """A chunk that lies from `start` to `stop` in a file's `data`."""
 
     name: bytes
-    body: memoryview
+    data: bytes | FileBytes
     start: int
     stop: int
 
+    @property
+    def body(self) -> memoryview:
+        """What the chunk holds, read from the file each time."""
+        return memoryview(self.data[self.start + 8 : self.stop - 4])
+
 
 def chunks_of(
-    data: bytes, start: int = len(SIGNATURE), stop: int | None = None
+    data: bytes | FileBytes, start: int = len(SIGNATURE), stop: int | None = None
 ) -> Iterator[Chunk]:
     """Yield the chunks before IEND. The last one is short if the file is cut off."""
-    view = memoryview(data)[:stop]
-    while start + 8 <= len(view):
-        length, name = struct.unpack_from(">I4s", view, start)
+    stop = len(data) if stop is None else min(stop, len(data))
+    while start + 8 <= stop:
+        length, name = struct.unpack(">I4s", data[start : start + 8])
         if name == b"IEND" or not name.isalnum():
             return
         end = start + length + _FRAMING_BYTES
-        yield Chunk(name, view[start + 8 : end - 4], start, end)
+        yield Chunk(name, data, start, end)
         start = end
 
 
-def is_intact(chunk: Chunk, data: bytes) -> bool:
+def is_intact(chunk: Chunk) -> bool:
     """Tell whether a chunk is whole and its checksum right."""
-    return _checksum(chunk.name, chunk.body) == data[chunk.stop - 4 : chunk.stop]
+    return _checksum(chunk.name, chunk.body) == chunk.data[chunk.stop - 4 : chunk.stop]
 
 
 def packed(name: bytes, body: bytes | memoryview) -> bytes:
@@ -63,14 +69,14 @@ def is_caption(keyword: str) -> bool:
     return keyword != _XMP_KEYWORD and not keyword.startswith(_WRAPPED_KEYWORD)
 
 
-def metadata_in(chunks: Iterable[Chunk], data: bytes) -> Metadata:
+def metadata_in(chunks: Iterable[Chunk]) -> Metadata:
     """Return what the chunks say; those that are damaged or unknown are named as unkept."""
     found = _Found()
     for chunk in chunks:
         if chunk.name in _PICTURE_CHUNKS:
             continue
         try:
-            if not is_intact(chunk, data):
+            if not is_intact(chunk):
                 raise ValueError
             found.add(chunk.name, bytes(chunk.body))
         except (ValueError, IndexError, struct.error, zlib.error):

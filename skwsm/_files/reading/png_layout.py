@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..._checks.warning import warn
 from .canvas import Disposal
+from .file_bytes import FileBytes
 from .limits import Limits
 from .png_chunks import Chunk, chunks_of, is_intact
 
@@ -60,7 +61,7 @@ class Picture:
 class Layout:
     """A file's bytes, its PLTE and tRNS, and its pictures; `still` is the one in IDAT."""
 
-    data: bytes
+    data: FileBytes
     header: Header
     table: bytes = b""
     key: bytes = b""
@@ -75,29 +76,29 @@ def damaged(what: str) -> OSError:
     return OSError(f"a damaged PNG: {what}.")
 
 
-def layout_of(data: bytes, limits: Limits) -> Layout:
+def layout_of(data: FileBytes, limits: Limits) -> Layout:
     """Find the pictures and check them against the limits, without decoding any."""
     chunks = chunks_of(data)
-    layout = Layout(data, _header_in(next(chunks, None), data))
+    layout = Layout(data, _header_in(next(chunks, None)))
     limits.check_frames(layout.header[:2], 1)
     sequence, is_sound = 0, True
     for chunk in chunks:
-        name, body = chunk.name, chunk.body
+        name = chunk.name
         if name in (b"IDAT", b"fdAT", b"fcTL"):
-            is_sound = is_sound and is_intact(chunk, data)
-        elif name in (b"PLTE", b"tRNS", b"acTL") and not is_intact(chunk, data):
+            is_sound = is_sound and is_intact(chunk)
+        elif name in (b"PLTE", b"tRNS", b"acTL") and not is_intact(chunk):
             raise damaged(f"its {name.decode()} chunk is cut off or altered")
         if name == b"PLTE":
-            layout.table = bytes(body)
+            layout.table = bytes(chunk.body)
         elif name == b"tRNS":
-            layout.key = bytes(body)
-        elif name == b"acTL" and len(body) == 8 and not layout.still.stop:
-            layout.n_frames, layout.plays = struct.unpack(">II", body)
+            layout.key = bytes(chunk.body)
+        elif name == b"acTL" and len(chunk.body) == 8 and not layout.still.stop:
+            layout.n_frames, layout.plays = struct.unpack(">II", chunk.body)
             limits.check_frames(layout.header[:2], layout.n_frames)
         elif name == b"IDAT":
             _extend(layout.still, chunk)
         elif name in (b"fcTL", b"fdAT") and layout.n_frames:
-            if int.from_bytes(body[:SEQUENCE_BYTES], "big") != sequence:
+            if int.from_bytes(chunk.body[:SEQUENCE_BYTES], "big") != sequence:
                 raise damaged("its frames are out of sequence")
             sequence += 1
             _add_to_animation(layout, chunk)
@@ -110,14 +111,14 @@ def layout_of(data: bytes, limits: Limits) -> Layout:
     return layout
 
 
-def _header_in(chunk: Chunk | None, data: bytes) -> Header:
+def _header_in(chunk: Chunk | None) -> Header:
     if not chunk or chunk.name != b"IHDR" or len(chunk.body) != HEADER.size:
         raise damaged("it has no header")
     header = Header(*HEADER.unpack(chunk.body))
     is_known = (
         header.depth in _DEPTHS.get(header.color_type, ()) and not header.filtering
     )
-    if not (is_intact(chunk, data) and is_known and header.width and header.height):
+    if not (is_intact(chunk) and is_known and header.width and header.height):
         raise damaged("its header is not valid")
     return header
 

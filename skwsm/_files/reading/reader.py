@@ -15,7 +15,8 @@ from ..depth import DeepFrame, in_8_bits
 from ..exif import upright
 from ..frames import Frame
 from ..profiles import with_rgb_profile
-from . import bmp, gif, heif, plain, png, png_chunks
+from . import bmp, gif, heif, plain, png, png_chunks, webp
+from .file_bytes import FileBytes
 from .limits import Limits
 
 _SIGNATURE_BYTES = 16
@@ -80,9 +81,12 @@ def stored_frames(
     refuse_video(start)
     limits.check("bytes", n_bytes)
     if start.startswith(png_chunks.SIGNATURE):
-        return png.frames(file.read(), limits, data_range)
+        return png.frames(FileBytes(file), limits, data_range)
     if start.startswith(gif.SIGNATURES):
-        return gif.frames(file.read(), limits)
+        return gif.frames(file, limits)
+    if animation := webp.long_animation(data := FileBytes(file), limits):
+        return webp.frames(data, animation)
+    file.seek(0)
     image = heif.open_heif(file) if heif.HEIF_START.match(start) else _identified(file)
     frames = plain.frames(image, limits)
     if complete := _UNREPORTED.get(str(image.format)):

@@ -44,7 +44,8 @@ def _write(frames: Reel, file: IO[bytes], params: Params, coding: Coding) -> Ree
             # Whoever has a TIFF of under 8 bits per sample can read another.
             was_compact = frame.metadata.tiff_bits in (1, 2, 4)
             page = tiff_pages.palette_page(frame, was_compact or coding.effort == "web")
-        size = dict(zip((Tag.ImageWidth, Tag.ImageLength), frame.size, strict=True))
+        width, height = frame.size
+        size: tiff_pages.Tags = {Tag.ImageWidth: width, Tag.ImageLength: height}
         return page._replace(tags={**_metadata_tags(own), **size, **page.tags})
 
     tiff_pages.write_pages(map(page_of, frames), file)
