@@ -12,6 +12,7 @@ from typing import Any
 
 from PIL import Image
 
+_PACKAGE = __spec__.parent
 # Set while Pillow does work that is to come out as if we were not there.
 standing_aside = ContextVar("standing_aside", default=False)
 _lock = threading.Lock()
@@ -52,7 +53,7 @@ class _Hook:
 
 
 def _front(name: str) -> Any:
-    return import_module(f".pillow.{name}", __package__)
+    return import_module(f".pillow.{name}", _PACKAGE)
 
 
 def _current_default() -> Any:
@@ -62,9 +63,7 @@ def _current_default() -> Any:
 def _quantize(inner: Any, image: Image.Image, /, *args: Any, **kwargs: Any) -> Any:
     method = args[1] if len(args) > 1 else kwargs.get("method")
     # Told by their marks, since importing the classes would load NumPy and scikit-learn.
-    if any(
-        kind.__module__.split(".")[0] == __package__ for kind in type(method).__mro__
-    ):
+    if any(kind.__module__.split(".")[0] == _PACKAGE for kind in type(method).__mro__):
         return _front("_calls").by_named_method(image, *args, **kwargs)
     found = None
     if method is None and (default := _current_default()):

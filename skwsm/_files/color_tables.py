@@ -1,5 +1,6 @@
 """The colour tables of indexed frames: which entries they use, and in what order."""
 
+from collections.abc import Collection
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +9,7 @@ from .._color.color_points import entries_in_use
 from .frames import MAX_ENTRIES, Frame, as_shown, look_up
 from .reel import Reel
 
-_LUMA = np.array([299, 587, 114])  # BT.601, in thousandths
+LUMA = np.array([299, 587, 114])  # BT.601, in thousandths
 
 
 def used_entries(frames: Reel) -> np.ndarray:
@@ -47,7 +48,7 @@ def in_file_order(frames: Reel, n_fixed: int) -> Reel:
     for last, values in pairwise(() if is_grey else (frame.values for frame in frames)):
         if values.shape == last.shape:
             n_drawn += entries_in_use(values[values != last], len(palette))
-    keys = np.array([(palette[:, :3] * _LUMA).sum(axis=1), -n_drawn, palette[:, 3]])
+    keys = np.array([(palette[:, :3] * LUMA).sum(axis=1), -n_drawn, palette[:, 3]])
     order = n_fixed + np.lexsort(keys[:, n_fixed:])
     return with_entries(frames, np.r_[np.arange(n_fixed), order])
 
@@ -111,3 +112,24 @@ def packed_rows(indices: np.ndarray, depth: int) -> np.ndarray:
         part = indices[:, place::per_byte]
         rows[:, : part.shape[1]] |= part << 8 - depth * (place + 1)
     return rows
+
+
+def without_grey_ramp(
+    frame: Frame, stored: np.ndarray | None = None, named: Collection[int] = ()
+) -> Frame:
+    """Return an indexed frame whose table is not the greys 0, 1, 2... in that order.
+
+    Pillow's GIF reader takes such a table for no table, and then misreads the colours and
+    the transparency of other frames. `stored` lists the entries that the table will hold,
+    if not all. Two of them change places, but none that is `named`.
+    """
+    palette = frame.entries
+    order = np.arange(len(palette), dtype=np.uint8)
+    stored = order if stored is None else stored
+    is_ramp = (palette[stored, :3] == order[: len(stored), None]).all()
+    # A table of any other length is padded with black, which ends the ramp.
+    if not (is_ramp and len(stored).bit_count() == 1):
+        return frame
+    pair = [index for index in stored.tolist() if index not in named][-2:]
+    order[pair] = pair[::-1]
+    return Frame(look_up(order, frame.values), frame.metadata, palette[order])

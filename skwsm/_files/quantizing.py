@@ -197,14 +197,15 @@ def _blank(frame: Frame) -> Frame:
     return Frame(indices, frame.metadata, np.empty((0, 4), np.uint8))
 
 
-def _asks_for_other_colors(options: Options) -> bool:
+def asks_for_other_colors(options: Options) -> bool:
+    """Tell whether these options would change even an image whose colours fit a palette."""
     asked = changed_options(options).keys() - _NEUTRAL_OPTIONS
     return bool(asked - set(DITHER_OPTIONS) if options.dither else asked)
 
 
 def fit_their_palettes(frames: Reel, colors: int, options: Options) -> bool:
     """Tell whether every frame has a palette of its own that will do."""
-    return not _asks_for_other_colors(options) and all(
+    return not asks_for_other_colors(options) and all(
         each.palette is not None and len(each.palette) <= colors
         for each in frames.outlines
     )
@@ -212,7 +213,7 @@ def fit_their_palettes(frames: Reel, colors: int, options: Options) -> bool:
 
 def _with_own_palette(frames: Reel, colors: int, options: Options) -> Reel | None:
     """Keep order always, and indices unless unused entries must make way."""
-    if _asks_for_other_colors(options) or (palette := frames.palette) is None:
+    if asks_for_other_colors(options) or (palette := frames.palette) is None:
         return None
     if len(palette) <= colors:
         return frames

@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from io import BytesIO
@@ -14,6 +15,10 @@ from .frames import Frame
 
 _HELD_BYTES = 4 << 20  # beyond the first frame
 Watcher = Callable[[Iterable[Frame]], Iterator[Frame]]
+
+
+class NoTemporarySpace(OSError):
+    """The frames could not be written to a temporary file."""
 
 
 class Reel:
@@ -112,6 +117,11 @@ def scratch_file(frames: Reel) -> IO[bytes]:
     return TemporaryFile()
 
 
+def _discard(file: IO[bytes]) -> None:
+    with suppress(OSError):  # closing tries again to write what a full disk refused
+        file.close()
+
+
 class _Spool:
     """8-bit arrays on disk, each as the rows in which it differs from the one before."""
 
@@ -129,12 +139,12 @@ class _Spool:
         try:
             if self._file is None:
                 self._file = TemporaryFile()  # noqa: SIM115
-                weakref.finalize(self, self._file.close)
+                weakref.finalize(self, _discard, self._file)
             self._file.write(is_new.tobytes())
             self._file.write(values[is_new].tobytes())
             self._file.flush()
         except OSError as error:
-            raise OSError(
+            raise NoTemporarySpace(
                 f"The frames cannot wait in a temporary file ({error.strerror}); "
                 "set TMPDIR to a folder with room."
             ) from error

@@ -1,11 +1,13 @@
 """Pillow's `quantize` and `convert`, translated for a method that is named or is the default."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from .._files.modes import palette_of
+from .._files.frames import MAX_ENTRIES
+from ._default import in_pillows_place
 from ._method import WSM, for_call, quantize_image, wsm
 
 _PILLOWS_MODES = ("RGB", "RGBA", "L", "P")  # it refuses the others
@@ -54,21 +56,10 @@ def quantize_by_default(
 ) -> Image.Image | None:
     """Do `Image.quantize` with no method, or return None if that is Pillow's to do."""
     image.load()
-    # We would apply a grey profile, and Pillow does not.
-    has_grey_profile = image.mode == "L" and "icc_profile" in image.info
-    if kmeans or palette or image.mode not in _PILLOWS_MODES or has_grey_profile:
+    is_valid = isinstance(colors, Integral) and 1 <= colors <= MAX_ENTRIES
+    if kmeans or palette or not is_valid or image.mode not in _PILLOWS_MODES:
         return None
-    try:
-        result = default.quantize(image, colors)
-    except (TypeError, ValueError):
-        return None
-    if "background" in image.info:
-        result.info["background"] = image.info["background"]
-    if image.mode == "RGBA":
-        # As Pillow's own would be: its GIF writer garbles a short RGBA palette.
-        result.putpalette(palette_of(result).tobytes().ljust(4 * colors, b"\0"), "RGBA")
-        result.info.pop("transparency", None)
-    return result
+    return in_pillows_place(default, image, int(colors)) if all(image.size) else None
 
 
 def convert_by_default(
@@ -82,6 +73,10 @@ def convert_by_default(
     colors: int = 256,
 ) -> Image.Image | None:
     """Do an adaptive `Image.convert`, or return None if the call is Pillow's to do."""
-    if mode != "P" or palette != Image.Palette.ADAPTIVE or matrix or image.mode == "P":
+    if mode != "P" or palette != Image.Palette.ADAPTIVE or matrix:
+        return None
+    image.load()
+    # Pillow copies a "P" image, and passes RGBA to `quantize`, where we meet it again.
+    if image.mode in ("P", "RGBA"):
         return None
     return quantize_by_default(default, image, colors)

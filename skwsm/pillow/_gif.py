@@ -4,27 +4,24 @@ A plain animation goes to our writer, which shares palettes and stores only what
 Anything else keeps Pillow's writer, whose `convert` then brings its frames to the method.
 """
 
-from collections.abc import Callable, Iterator
-from shutil import copyfileobj
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import IO, Any
 
-from PIL import Image, ImageSequence
+from PIL import Image
 
-from .._files.frames import MAX_ENTRIES, Frame, Metadata
-from .._files.modes import to_array
-from .._files.quantizing import quantized_for, settled
-from .._files.reel import Reel, scratch_file
-from .._files.writing.format import Coding
-from .._files.writing.gif import GIF, write_as_timed
-from .._files.writing.writer import check_holds
-from .._runtime.threads import count_threads
+from .._files.reel import NoTemporarySpace
 from .._wrappers import standing_aside
+from ._animation import write_animation
+from ._default import GifFrames, gif_frames
 from ._method import WSM
 
 # These name entries by number, which holds only for a palette of Pillow's own making.
 _BY_INDEX = ("palette", "transparency", "background")
-_ALL_BUT_CLEAR_IS_OPAQUE = [*range(256)] * 3 + [0] + [255] * 255  # as Pillow has it
-_STEERING = ("disposal", "interlace", "include_color_table")
+# Only Pillow's writer follows these.
+_STEERING = ("disposal", "interlace", "include_color_table", "transparency")
+_RESTORE_PREVIOUS = 3  # the number of that disposal method
 
 
 def save_by_default(
@@ -36,67 +33,67 @@ def save_by_default(
 ) -> None:
     """Write a GIF as `image.encoderinfo` asks."""
     params: dict[Any, Any] = image.encoderinfo
-    if "palette" in image.info or any(params.get(n) is not None for n in _BY_INDEX):
-        token = standing_aside.set(True)
-        try:
+    disposal = params.get("disposal", image.info.get("disposal")) if save_all else None
+    optimizes = params.get("optimize", True)
+    if (
+        "palette" in image.info
+        or any(params.get(name) is not None for name in _BY_INDEX)
+        or (optimizes and _restores_previous(disposal))
+    ):
+        with _set_to(standing_aside, True):
             return by_pillow()
-        finally:
-            standing_aside.reset(token)
-    settings = image.info | params
-    is_plain = (
-        save_all
-        and settings.get("optimize", True)
-        and not any(name in params or image.info.get(name) for name in _STEERING)
-        # A generator could not be gone through again, were a late frame not to suit.
-        and isinstance(params.get("append_images", ()), list | tuple)
+    appended = params.get("append_images", ()) if save_all else ()
+    # A generator could not be gone through again, were a late frame not to suit.
+    is_listed = isinstance(appended, list | tuple)
+    is_plain = optimizes and not any(
+        name in params or image.info.get(name) for name in _STEERING
     )
-    content = _animation(method, image, settings) if is_plain else None
-    if content is None:
+    if save_all and is_listed and is_plain:
+        with suppress(NoTemporarySpace):  # Pillow's writer holds the frames in memory
+            if write_animation(method, [image, *appended], params, file):
+                return None
+    if not is_listed:
+        params["append_images"] = _made_outside(appended)
+    # Pillow reads a file with transparency only if its first frame has an entry for that.
+    need_entry = bool(disposal) and (
+        not is_listed or any(map(_may_be_transparent, [image, *appended]))
+    )
+    with _set_to(gif_frames, GifFrames(need_entry)):
         return by_pillow()
-    with content:
-        copyfileobj(content, file)
-    if hasattr(file, "flush"):
-        file.flush()
 
 
-def _animation(
-    method: WSM, image: Image.Image, settings: dict[Any, Any]
-) -> IO[bytes] | None:
-    """Return the file, or None if it is Pillow's to write, or to refuse in its own words."""
+def _restores_previous(disposal: Any) -> bool:
+    """Tell whether any frame is to be undone once it has been shown.
+
+    Pillow's optimizer still leaves out the pixels that equal the undone frame's, so holes
+    appear wherever two palettes agree, and ours agree more often than Pillow's.
+    """
+    each = disposal if isinstance(disposal, list | tuple) else [disposal]
+    return _RESTORE_PREVIOUS in each
+
+
+def _may_be_transparent(image: Image.Image) -> bool:
+    if image.mode == "RGBA" and not getattr(image, "is_animated", False):
+        return image.getchannel("A").getextrema()[0] == 0
+    return image.has_transparency_data
+
+
+def _made_outside(images: Iterable[Image.Image]) -> Iterator[Image.Image]:
+    """Yield the images of a generator, whose own calls to `quantize` are ordinary ones."""
+    images = iter(images)
+    while True:
+        with _set_to(gif_frames, None):
+            try:
+                image = next(images)
+            except StopIteration:
+                return
+        yield image
+
+
+@contextmanager
+def _set_to(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
     try:
-        frames = Reel(
-            _frames(image, settings, keeps_soft=method.background is not None)
-        )
-        check_holds(frames, GIF)
-        if len(frames) == 1:
-            return None
-        frames, options = settled(frames, method)
-        frames = quantized_for(GIF, frames, MAX_ENTRIES, options)
-        content = scratch_file(frames)
-        params = {name: settings.get(name) for name in ("loop", "comment")}
-        coding = Coding(options.effort, count_threads(options.n_jobs))
-        write_as_timed(frames, content, params, coding)
-    except (ValueError, TypeError, IndexError):
-        return None
-    content.seek(0)
-    return content
-
-
-def _frames(
-    image: Image.Image, settings: dict[Any, Any], keeps_soft: bool
-) -> Iterator[Frame]:
-    """Yield the stored values and durations, which are all that Pillow's writer takes."""
-    sources = image, *settings.get("append_images", ())
-    asked, first = image.encoderinfo.get("duration"), None
-    pictures = (each for source in sources for each in ImageSequence.Iterator(source))
-    for number, picture in enumerate(pictures):
-        picture.load()
-        if picture.mode not in ("RGB", "RGBA") or "transparency" in picture.info:
-            raise ValueError("A frame is not plain true colour.")
-        duration: Any = asked[number] if isinstance(asked, list | tuple) else asked
-        if duration is None:
-            duration = picture.info.get("duration", first or 0)
-        first = duration if first is None else first
-        if picture.mode == "RGBA" and not keeps_soft:
-            picture = picture.point(_ALL_BUT_CLEAR_IS_OPAQUE)
-        yield Frame(to_array(picture), Metadata(duration=float(duration)))
+        yield
+    finally:
+        variable.reset(token)

@@ -15,16 +15,19 @@ def register(default: WSM | None = None) -> None:
         This method then also serves ``quantize()`` with no method,
         ``convert("P", palette=Image.Palette.ADAPTIVE)``, and the saving of true-colour
         frames as GIF: in the whole process, and so for imageio and matplotlib's
-        ``writer="pillow"`` too. What it cannot do goes to Pillow. Without it, any
-        earlier default stays.
+        ``writer="pillow"`` too. The result has the form of Pillow's own, and a call
+        that Pillow would do exactly, or as well, is left to Pillow. Without `default`,
+        any earlier default stays.
 
     Examples
     --------
     >>> import skwsm
     >>> from PIL import Image
+    >>> from skwsm.metrics import mse
+    >>> image = Image.radial_gradient("L").convert("RGB")
+    >>> by_pillow = image.quantize(4).convert("RGB")
     >>> skwsm.pillow.register(default=skwsm.wsm)
-    >>> image = Image.radial_gradient("L")
-    >>> image.quantize(4) == skwsm.wsm.quantize(image, 4)
+    >>> mse(image, image.quantize(4).convert("RGB")) < mse(image, by_pillow)
     True
     >>> skwsm.pillow.unregister()
     >>> skwsm.pillow.register()

@@ -94,6 +94,11 @@ assert Image.open(file).convert("RGB").getpixel((0, 0)) == (255, 0, 0)
 @pytest.mark.parametrize("method", [wsm, WSM(dither="ordered")])
 def test_it_serves_quantize_and_adaptive_convert(image, mode, method):
     image = image.convert(mode)
+    by_name = method.quantize(image, 16)
+
+    def error(result):
+        return mse(image.convert("RGB"), result.convert("RGB"))
+
     with by_default(method):
         register()  # as a library might
         for found in (
@@ -102,7 +107,8 @@ def test_it_serves_quantize_and_adaptive_convert(image, mode, method):
             image.convert("P", palette=ADAPTIVE, colors=16),
             image.convert("P", None, Image.Dither.FLOYDSTEINBERG, ADAPTIVE, 16),
         ):
-            assert found == method.quantize(image, 16)
+            assert (found.mode, len(found.getcolors())) == ("P", 16)
+            assert error(found) == pytest.approx(error(by_name), rel=0.02)
 
 
 @pytest.mark.parametrize(
@@ -153,9 +159,6 @@ def test_rgba_gets_an_rgba_palette_that_pillows_gif_writer_keeps(image, colors):
         found = image.quantize(colors)
         image.save(file, "GIF")
     assert (found.palette.mode, len(found.getpalette("RGBA"))) == ("RGBA", 4 * colors)
-    assert_array_equal(
-        found.convert("RGBA"), wsm.quantize(image, colors).convert("RGBA")
-    )
     assert_array_equal(shown(file.getvalue(), "RGBA")[0], image)
 
 
@@ -342,7 +345,7 @@ def test_unregister_leaves_the_wrapper_of_another(image, monkeypatch):
 def test_threads_may_register_and_work_at_once(clip):
     image = Image.fromarray(clip[0])
     unregister()
-    before, allowed = pillows_functions(), [image.quantize(8), wsm.quantize(image, 8)]
+    before, allowed = pillows_functions(), both_ways(lambda: image.quantize(8))
     untouched = gif(clip[:2], transparency=1)
 
     def work(turn):

@@ -11,6 +11,8 @@ import numpy as np
 from PIL import Image
 
 from ..._checks.warning import warn
+from ..._color.color_points import entries_in_use
+from ..color_tables import without_grey_ramp
 from ..frames import MAX_ENTRIES, OPAQUE, Frame
 from ..modes import to_image
 from ..reel import Reel
@@ -28,7 +30,10 @@ def write_gif(
             "GIF shows only as much of each frame as the first covers; make that the largest."
         )
     stored, params = _stored(frames, schedule, params)
-    images = _keyed_images(stored, frames.is_see_through)
+    stored = _keyed(stored, frames.is_see_through)
+    if len(stored) > 1 and not params.get("palette"):
+        stored = [_readable(frame, params) for frame in stored]
+    images = [to_image(frame.values, frame.entries) for frame in stored]
     for image, frame in zip(images, stored, strict=True):
         image.info["duration"] = frame.metadata.duration
     save_images(images, file, "GIF", params)
@@ -83,9 +88,19 @@ def _timing(frames: list[Frame]) -> Params:
     return {"duration": durations, "loop": plays} if len(frames) > 1 else {}
 
 
-def _keyed_images(frames: list[Frame], transparent: bool) -> list[Image.Image]:
-    """Return images in which one entry stands for all that are clear."""
-    images: list[Image.Image] = []
+def _readable(frame: Frame, params: Params) -> Frame:
+    """Return a frame of an animation under a table that Pillow will read back rightly."""
+    named = [params.get(name, -1) for name in ("transparency", "background")]
+    frame = without_grey_ramp(frame, named=named)
+    if not params.get("optimize"):
+        return frame
+    used = entries_in_use(frame.values.ravel(), len(frame.entries))
+    return without_grey_ramp(frame, np.flatnonzero(used), named)  # it drops the others
+
+
+def _keyed(frames: list[Frame], transparent: bool) -> list[Frame]:
+    """Return frames in which one entry stands for all that are transparent."""
+    keyed: list[Frame] = []
     first_key_color = np.zeros(3, np.uint8)
     for frame in frames:
         indices, palette = frame.values, frame.entries.copy()
@@ -98,10 +113,10 @@ def _keyed_images(frames: list[Frame], transparent: bool) -> list[Image.Image]:
                 indices = np.where(clear[indices], np.uint8(key), indices)
             palette[:, 3] = OPAQUE
             palette[key, 3] = 0
-            if not images:
+            if not keyed:
                 first_key_color = palette[key, :3]
             elif (indices == key).all():
                 # Pillow corrupts the file if a later frame equals the first's blank background.
                 palette[key, :3] = first_key_color ^ 1
-        images.append(to_image(indices, palette))
-    return images
+        keyed.append(Frame(indices, frame.metadata, palette))
+    return keyed

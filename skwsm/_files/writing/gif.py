@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._color.color_points import entries_in_use
 from ..._runtime.threads import map_ahead
-from ..color_tables import clear_entry, codes_of, in_one_table
+from ..color_tables import clear_entry, codes_of, in_one_table, without_grey_ramp
 from ..frames import GIF_TICK_MS, MAX_ENTRIES, Frame, look_up
 from ..hard_alpha import with_hard_alpha
 from ..reel import Reel
@@ -45,12 +45,9 @@ def _write(frames: Reel, file: IO[bytes], params: Params, coding: Coding) -> Ree
 
 
 def write_as_timed(
-    frames: Reel, file: IO[bytes], params: Params, coding: Coding
+    frames: Reel, schedule: Schedule, file: IO[bytes], params: Params, coding: Coding
 ) -> None:
     """Write an animation with Pillow's timing: each delay cut to whole ticks, however brief."""
-    schedule = schedule_of(frames, _MAX_DURATION, joins=True)
-    if not all(0 <= (ms or 0) <= _MAX_DURATION for ms in schedule):
-        raise ValueError(f"GIF shows a frame for 0 to {_MAX_DURATION:,} ms.")
     schedule = [ms and ms // GIF_TICK_MS * GIF_TICK_MS for ms in schedule]
     _write_changes(
         in_one_table(with_hard_alpha(frames)), schedule, file, params, coding
@@ -63,16 +60,24 @@ def _write_changes(
     first, is_animated = frames.outlines[0], count_stored(schedule) > 1
     has_clear = frames.is_see_through
 
-    def every_change() -> Iterator[Change]:
-        found = changes(frames, schedule, wipes=has_clear)
-        return (_in_fewest_entries(each, first.entries) for each in found)
+    # Pillow reads a grey ramp rightly if it is the only table, and nothing shows through.
+    may_be_ramp = not is_animated or (frames.palette is not None and not has_clear)
 
-    n_entries = len(first.entries)
+    def readable(frame: Frame) -> Frame:
+        return frame if may_be_ramp else without_grey_ramp(frame)
+
+    def every_change() -> Iterator[Change]:
+        for change in changes(frames, schedule, wipes=has_clear):
+            frame = _in_fewest_entries(change.frame, first.entries)
+            yield change._replace(frame=readable(frame))
+
+    shared = readable(first).entries
+    n_entries = len(shared)
     if n_entries < MAX_ENTRIES and n_entries.bit_count() == 1:  # no padding to be a key
         n_entries += any(_key(each, has_clear) == n_entries for each in every_change())
-    size_bits, table = _table(first.entries, n_entries)
+    size_bits, table = _table(shared, n_entries)
     flags = _HAS_TABLE | _EIGHT_BIT_COLOR | size_bits
-    background = clear_entry(first.entries)
+    background = clear_entry(shared)
     file.write(b"GIF89a" + struct.pack("<HHBBx", *first.size, flags, background or 0))
     file.write(table + _extensions(params["loop"], params["comment"]))
 
@@ -83,21 +88,22 @@ def _write_changes(
             ticks = round(change.duration / GIF_TICK_MS)
             control = b"!\xf9\4" + struct.pack("<BHBx", flags, ticks, key or 0)
         flags, table = 0, b""
-        if not np.array_equal(change.frame.entries, first.entries):
+        if not np.array_equal(change.frame.entries, shared):
             size_bits, table = _table(change.frame.entries, 1 + (key or 0))
             flags = _HAS_TABLE | size_bits
         place = struct.pack("<4HB", change.left, change.top, *change.frame.size, flags)
         return control + b"," + place + table + _compressed(change, key, coding.effort)
 
-    file.writelines(map_ahead(coded, every_change(), coding.n_threads))
+    # Not `writelines`, as Pillow's writer asks no more of a file than `write`.
+    for content in map_ahead(coded, every_change(), coding.n_threads):
+        file.write(content)
     file.write(b";")
 
 
-def _in_fewest_entries(change: Change, shared: np.ndarray) -> Change:
-    """Return a change under the file's table if that has its colours, or else under no more."""
-    frame = change.frame
+def _in_fewest_entries(frame: Frame, shared: np.ndarray) -> Frame:
+    """Return a frame under the file's table if that has its colours, or else under no more."""
     if np.array_equal(frame.entries, shared):
-        return change
+        return frame
     codes = codes_of(frame.entries)
     used = entries_in_use(frame.values.ravel(), len(codes)) | (codes == 0)
     is_shared = codes[:, None] == codes_of(shared)
@@ -106,7 +112,7 @@ def _in_fewest_entries(change: Change, shared: np.ndarray) -> Change:
     else:
         places, entries = np.maximum(used.cumsum() - 1, 0), frame.entries[used]
     values = look_up(places.astype(np.uint8), frame.values)
-    return change._replace(frame=Frame(values, frame.metadata, entries))
+    return Frame(values, frame.metadata, entries)
 
 
 def _table(palette: np.ndarray, n_entries: int) -> tuple[int, bytes]:

@@ -1,0 +1,136 @@
+"""Writing an animation with our GIF writer, in place of Pillow's."""
+
+from collections.abc import Iterator
+from numbers import Integral, Real
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+from PIL import Image, ImageSequence
+
+from .._files.frames import MAX_ENTRIES, Frame, Metadata
+from .._files.modes import to_array
+from .._files.quantizing import asks_for_other_colors, quantized_for, settled
+from .._files.reel import Reel
+from .._files.writing.changes import Schedule, count_stored
+from .._files.writing.format import Coding
+from .._files.writing.gif import GIF, write_as_timed
+from .._runtime.threads import count_threads
+from . import _builtin
+from ._default import can_quantize
+from ._method import WSM
+from ._shared_palettes import no_worse_than_pillow
+
+_MODES = ("RGB", "RGBA", "L")  # the frames that our writer takes
+
+
+class _Note(NamedTuple):
+    """What is known of a frame as it was given."""
+
+    is_exact: bool  # in Pillow's hands
+    # Frames that only a shared palette makes equal stay apart, as they would in Pillow's file.
+    is_repeat: bool
+
+
+class _OnlyPillowWrites(Exception):
+    """A frame's mode, size, colour key or duration is one that we leave to Pillow."""
+
+
+def write_animation(
+    method: WSM, sources: list[Image.Image], params: dict[Any, Any], file: IO[bytes]
+) -> bool:
+    """Write the frames of these images; or write nothing and return False, for Pillow to."""
+    settings = sources[0].info | params
+    loop, comment = settings.get("loop"), settings.get("comment")
+    if not _are_valid(sources[0].size, loop, comment):
+        return False
+    is_custom = asks_for_other_colors(method)
+    # Pillow misreads its own file if a frame of all the greys comes before one in colour.
+    is_mixed = len({source.mode == "L" for source in sources}) > 1
+    if not (is_custom or is_mixed) and all(map(_is_exact, _pictures(sources))):
+        return False
+    notes: list[_Note] = []
+    try:
+        frames = Reel(_frames(method, sources, params.get("duration"), notes))
+    except _OnlyPillowWrites:
+        return False
+    frames, options = settled(frames, method)
+    # Transparent frames after an opaque one are drawn over it, which our writer does not do.
+    if frames.is_see_through and not next(iter(frames)).is_see_through:
+        return False
+    schedule = _schedule(frames, notes)
+    if (
+        count_stored(schedule) == 1
+        or max(ms or 0 for ms in schedule) > GIF.max_duration
+        or not can_quantize(method, sources[0].size, MAX_ENTRIES, frames.is_see_through)
+    ):
+        return False
+    results = quantized_for(GIF, frames, MAX_ENTRIES, options)
+    if not is_custom:
+        are_exact = [note.is_exact for note in notes]
+        results = no_worse_than_pillow(method, frames, results, are_exact)
+    coding = Coding(options.effort, count_threads(options.n_jobs))
+    write_as_timed(results, schedule, file, {"loop": loop, "comment": comment}, coding)
+    if hasattr(file, "flush"):
+        file.flush()
+    return True
+
+
+def _are_valid(size: tuple[int, int], loop: Any, comment: Any) -> bool:
+    """Tell whether a GIF can hold these. Pillow refuses the rest in its own words."""
+    return (
+        0 < min(size) <= max(size) <= GIF.max_side
+        and (
+            loop is None
+            or (isinstance(loop, Integral) and 0 <= int(loop) < GIF.max_plays)
+        )
+        and isinstance(comment, str | bytes | None)
+    )
+
+
+def _pictures(sources: list[Image.Image]) -> Iterator[Image.Image]:
+    for source in sources:
+        for picture in ImageSequence.Iterator(source):
+            picture.load()
+            yield picture
+
+
+def _is_exact(picture: Image.Image) -> bool:
+    return picture.mode in _MODES and _builtin.is_exact(picture, MAX_ENTRIES)
+
+
+def _frames(
+    method: WSM, sources: list[Image.Image], asked: Any, notes: list[_Note]
+) -> Iterator[Frame]:
+    """Yield each frame's pixels and duration, and add a note on it."""
+    size, first_duration, last = sources[0].size, None, np.empty(0, np.uint8)
+    for number, picture in enumerate(_pictures(sources)):
+        is_plain = picture.mode in _MODES and "transparency" not in picture.info
+        if not is_plain or picture.size != size:
+            raise _OnlyPillowWrites
+        duration: Any = asked
+        if isinstance(asked, list | tuple):
+            duration = asked[number] if number < len(asked) else None
+        elif asked is None:
+            duration = picture.info.get("duration", first_duration or 0)
+        if not (isinstance(duration, Real) and float(duration) >= 0):
+            raise _OnlyPillowWrites
+        first_duration = first_duration if number else duration
+        pixels = to_array(picture)
+        notes.append(_Note(_is_exact(picture), np.array_equal(pixels, last)))
+        last = pixels
+        if picture.mode == "RGBA" and method.background is None:
+            pixels = _builtin.with_gif_alpha(pixels)
+        yield Frame(pixels, Metadata(duration=float(duration)))
+
+
+def _schedule(frames: Reel, notes: list[_Note]) -> Schedule:
+    """Return the durations, with that of each repeated frame added to the frame it repeats."""
+    schedule: Schedule = [each.metadata.duration for each in frames.outlines]
+    kept = 0
+    for number, note in enumerate(notes):
+        if note.is_repeat:
+            schedule[kept] = (schedule[kept] or 0) + (schedule[number] or 0)
+            schedule[number] = None
+        else:
+            kept = number
+    return schedule

@@ -1,0 +1,101 @@
+"""What Pillow's own quantizers would give, found without running them on a whole image.
+
+For RGBA, Pillow uses an octree: it sorts pixels into fixed cells, and gives the fullest
+cells an entry each. For the other modes it uses median cut (Heckbert, 1982), which is far
+slower than our method. A default method has to keep what programs rely on in both.
+"""
+
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from .._files.frames import MAX_ENTRIES, OPAQUE
+from .._files.modes import from_pixels, palette_of
+
+# The bits of red, green, blue and alpha that decide a pixel's cell in the octree.
+_CELL_BITS = (0xE0, 0xF0, 0xE0, 0xE0)
+# Median cut splits the channel whose range is widest once it is multiplied by these.
+_CHANNEL_WEIGHTS = (77, 150, 29)
+
+
+def is_exact(image: Image.Image, colors: int) -> bool:
+    """Tell whether Pillow would quantize this image without any error."""
+    found: Any = image.getcolors(colors)
+    if found is None or image.mode != "RGBA":
+        return found is not None
+    red, green, blue, alpha = _CELL_BITS
+    cells = {(r & red, g & green, b & blue, a & alpha) for _, (r, g, b, a) in found}
+    return len(cells) == len(found)
+
+
+def quantized_by_pillow(rows: np.ndarray, colors: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return Pillow's indices and RGBA palette for rows of grey, RGB or RGBA pixels."""
+    has_alpha = rows.shape[1] == len(_CELL_BITS)
+    # Naming the method keeps the call from coming back to the default.
+    method = Image.Quantize.FASTOCTREE if has_alpha else Image.Quantize.MEDIANCUT
+    result = from_pixels(rows[None]).quantize(colors, method)
+    return np.asarray(result)[0], palette_of(result)
+
+
+def first_in_median_cut(palette: np.ndarray, counts: np.ndarray) -> int:
+    """Return the entry that median cut would put first, given each entry's pixel count.
+
+    Median cut lists the upper half of every split before the lower half, so this follows
+    the upper halves down to one colour.
+    """
+    box = np.arange(len(palette))
+    channels = palette[:, :3].T.astype(np.intp)
+    while (widths := np.ptp(channels, axis=1) * _CHANNEL_WEIGHTS).any():
+        values = channels[widths.argmax()]
+        from_top = np.bincount(values, counts[box])[::-1].cumsum()
+        median = len(from_top) - 1 - from_top.searchsorted(from_top[-1] / 2, "right")
+        is_upper = values >= max(median, values.min() + 1)
+        box, channels = box[is_upper], channels[:, is_upper]
+    return int(box[0])
+
+
+def is_garbled_in_files(palette: np.ndarray, colors: int) -> bool:
+    """Tell whether Pillow would spoil these RGBA entries, padded to `colors`, on saving them.
+
+    It reads a BMP of black and then white as 1 bit per pixel, though it wrote 8. And its GIF
+    writer, on shrinking a table that is half empty, takes a short RGBA palette for RGB.
+    """
+    is_black_then_white = palette[:, :3].tolist() == [[0] * 3, [OPAQUE] * 3]
+    is_half_empty = 2 * len(palette) <= 1 << (colors - 1).bit_length()
+    return (is_black_then_white and colors == 2) or (
+        is_half_empty and 4 * colors <= 3 * MAX_ENTRIES
+    )
+
+
+def hidden_color(pixels: np.ndarray) -> np.ndarray | None:
+    """Return the RGBA colour that Pillow gives to all transparent pixels, if there are any.
+
+    It is that of the first one, and it shows when a program drops the alpha.
+    """
+    rows = pixels.reshape(-1, 4)
+    first = rows[rows[:, 3].argmin()]
+    return None if first[3] else first.copy()
+
+
+def with_gif_alpha(pixels: np.ndarray) -> np.ndarray:
+    """Return RGBA pixels as Pillow's GIF writer shows them: transparent or opaque.
+
+    Only the entry whose alpha is 0 is transparent. The octree also gives that entry to the
+    faintest pixels of the very same colour, such as the rim of a shadow, unless they are so
+    many that its mean alpha reaches 1.
+    """
+    alpha = pixels[..., 3].copy()
+    # Subtracting 1 takes an alpha of 0 round to 255, so one comparison excludes both ends.
+    if not (alpha - 1 < OPAQUE - 1).any():
+        return pixels
+    is_visible = alpha > 0
+    if (hidden := hidden_color(pixels)) is not None:
+        bits = np.array([OPAQUE] * 3 + [_CELL_BITS[3]], np.uint8).view(np.uint32)
+        is_like_hidden = pixels.view(np.uint32)[..., 0] & bits == hidden.view(np.uint32)
+        in_entry = is_like_hidden | ~is_visible
+        if alpha[in_entry].mean() < 1:
+            is_visible = ~in_entry
+    pixels = pixels.copy()
+    pixels[..., 3] = is_visible * np.uint8(OPAQUE)
+    return pixels

@@ -1,0 +1,43 @@
+"""Comparing our result with Pillow's, on a sample of the pixels."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from .._files.frames import OPAQUE
+from .._pixels.channels import with_channels
+from ._method import WSM
+
+# Pixels that are enough to compare two errors. Median cut takes a few milliseconds on them.
+SAMPLE_PIXELS = 1 << 12
+# Steps of this share of an image spread evenly over it, whatever its width.
+_GOLDEN_SHARE = (5**0.5 - 1) / 2
+
+
+@lru_cache(maxsize=8)  # the frames of an animation all ask for the same
+def sample_places(n_pixels: int, size: int = SAMPLE_PIXELS) -> np.ndarray:
+    """Return the flat indices of `size` pixels, or of all if there are no more."""
+    if n_pixels <= size:
+        return np.arange(n_pixels)
+    turns = np.arange(size) * _GOLDEN_SHARE
+    return ((turns - np.floor(turns)) * n_pixels).astype(np.intp)
+
+
+def seeks_least_error(method: WSM) -> bool:
+    """Tell whether plain squared error is the measure by which to judge this method."""
+    return method.color_space == "srgb" and not (method.dither or method.accents)
+
+
+def errors(rows: np.ndarray, shown: np.ndarray) -> np.ndarray:
+    """Return the mean squared errors of RGBA colours `shown`, in three ways of viewing them.
+
+    These are with the alpha dropped, with alpha as a fourth channel, and laid over black
+    and white. The colour of a transparent pixel does not count.
+    """
+    meant = with_channels(rows, 4).T.astype(np.float32, order="C")
+    found = shown.T.astype(np.float32, order="C")
+    plain = np.square((meant[:3] - found[:3]) * (meant[3] > 0)).sum()
+    in_alpha = meant[3] - found[3]
+    over_black = (meant[:3] * meant[3] - found[:3] * found[3]) / OPAQUE
+    laid_over = (np.square(over_black) + np.square(over_black - in_alpha)).sum() / 2
+    return np.array([plain, plain + np.square(in_alpha).sum(), laid_over]) / len(rows)

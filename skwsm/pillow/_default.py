@@ -1,0 +1,283 @@
+"""A default method's result for one image, in the form that Pillow's own would have.
+
+A program that names no method was written for Pillow's result, and may rely on more than
+its look: on the first entry, on unused entries, or on the colour under transparent pixels.
+docs/pillow.md lists what is kept. Where we cannot do better, the answer is None, and the
+call goes to Pillow.
+"""
+
+from contextvars import ContextVar
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image
+
+from .._color.color_points import entries_in_use
+from .._files.color_tables import LUMA
+from .._files.frames import OPAQUE, Frame, look_up
+from .._files.hard_alpha import has_room_for_clear
+from .._files.modes import to_array, to_image
+from .._files.quantizing import asks_for_other_colors, quantized, settled
+from .._files.reel import Reel
+from .._pixels.channels import with_channels
+from . import _builtin
+from ._comparing import SAMPLE_PIXELS, errors, sample_places, seeks_least_error
+from ._method import WSM
+
+# The octree is run on this many pixels, which show nearly all the cells that a photo fills.
+_OCTREE_PIXELS = 1 << 15
+# A sample that fills fewer cells is of a drawing, where each missed colour would matter.
+_MIN_PHOTO_ENTRIES = 64
+# Up to this many entries, median cut can beat a local optimum of k-means.
+_MAX_CONTESTED_ENTRIES = 32
+# Up to this many pixels, it takes only milliseconds to see whether it does.
+_MAX_CONTESTED_PIXELS = 1 << 14
+# It is first tried on this many of them.
+_TRIAL_PIXELS = 1 << 9
+# If our error there is below this share of Pillow's, that settles it.
+_CLEAR_LEAD = 0.8
+# Our method all but ignores the colour of a faint pixel, which shows in full once a program
+# drops the alpha. So alpha is squeezed into the range from one of these values up to 255 for
+# the fit. The first serves most photos; the second gives up more alpha for more colour.
+_ALPHA_FLOORS = (72, 136)
+# The error may grow by this share so that flat colours are matched exactly.
+_FLAT_COLOR_BUDGET = 0.1
+
+
+class GifFrames(NamedTuple):
+    """Says that the images being quantized are on their way into Pillow's GIF writer."""
+
+    need_transparent_entry: bool
+
+
+gif_frames: ContextVar[GifFrames | None] = ContextVar("gif_frames", default=None)
+
+
+def in_pillows_place(
+    method: WSM, image: Image.Image, colors: int
+) -> Image.Image | None:
+    """Return a loaded RGB, RGBA, L or P image quantized, or None to leave it to Pillow."""
+    is_custom = asks_for_other_colors(method)
+    if not is_custom and _builtin.is_exact(image, colors):
+        return None
+    if (pixels := _pixels(image)) is None:
+        return None
+    gif = gif_frames.get()
+    hidden = _builtin.hidden_color(pixels) if pixels.shape[2] == 4 else None
+    if "transparency" in image.info and hidden is None:
+        return None
+    if not can_quantize(method, image.size, colors, hidden is not None):
+        return None
+    given = pixels
+    if gif and image.mode == "RGBA" and method.background is None:
+        pixels = _builtin.with_gif_alpha(pixels)
+    if is_custom:
+        (flat,), options = settled(Reel([Frame(pixels)]), method)
+        frame: Frame | None = quantized(flat, colors, options)
+    elif image.mode != "RGBA":
+        frame = _for_median_cut(method, pixels, colors)
+    elif gif:
+        n_spared = gif.need_transparent_entry and hidden is None
+        frame = _for_median_cut(method, pixels, colors - n_spared)
+    else:
+        frame = _for_octree(method, pixels, colors, hidden)
+    if frame and pixels is not given:
+        frame = _marked_with_alpha(frame, given)
+    return frame and _as_image(frame, image, colors, hidden)
+
+
+def can_quantize(
+    method: WSM, size: tuple[int, int], colors: int, has_transparent: bool
+) -> bool:
+    """Tell whether the method's options suit an image of this size, in so many colours."""
+    per_pixel = (each for each in (method.weights, method.mask) if each is not None)
+    if any(each.shape != size[::-1] for each in per_pixel):
+        return False
+    if method.palette is not None:
+        return True
+    if has_transparent and method.background is None:
+        return has_room_for_clear(colors, method)
+    return len(method.fixed_colors or ()) <= colors
+
+
+def _pixels(image: Image.Image) -> np.ndarray | None:
+    """Return the pixels, with a colour key as alpha; or None for other stored transparency."""
+    if "transparency" not in image.info:
+        if image.mode != "P":
+            return to_array(image)
+        return None if image.has_transparency_data else to_array(image.convert("RGB"))
+    key = image.info["transparency"]
+    values = key if image.mode == "RGB" and isinstance(key, tuple) else (key,)
+    is_color_key = len(values) == len(image.getbands()) and all(
+        isinstance(value, int) and 0 <= value <= OPAQUE for value in values
+    )
+    if not is_color_key or (image.palette and image.palette.mode != "RGB"):
+        return None
+    # Converting a "P" image would write the key into the caller's palette.
+    return to_array(image.copy().convert("RGBA"))
+
+
+def _for_median_cut(method: WSM, pixels: np.ndarray, colors: int) -> Frame | None:
+    """Return the pixels indexed, with the entries in about median cut's order."""
+    rows = pixels.reshape(-1, pixels.shape[2])
+    places = sample_places(len(rows))
+    sample = rows.take(places, axis=0)
+    frame = quantized(Frame(pixels), colors, method)
+    palette, labels = frame.entries, frame.values.take(places)
+    if seeks_least_error(method):
+        palette = _with_flat_colors(palette, sample, labels)
+        if _loses_to_median_cut(rows, frame.values.ravel(), palette, colors):
+            return None
+    counts = np.bincount(labels, minlength=len(palette))
+    ranks = -(palette[:, :3] @ LUMA)
+    ranks[_builtin.first_in_median_cut(palette, counts)] = ranks.min() - 1
+    return _sorted_by(ranks, frame.values, palette)
+
+
+def _loses_to_median_cut(
+    rows: np.ndarray, indices: np.ndarray, palette: np.ndarray, colors: int
+) -> bool:
+    """Tell whether Pillow does at least as well, where it may and that is quick to find out."""
+    if colors > _MAX_CONTESTED_ENTRIES or len(rows) > _MAX_CONTESTED_PIXELS:
+        return False
+    if rows.shape[1] == 4:  # it would not keep the transparency
+        return False
+    for size, share in (_TRIAL_PIXELS, _CLEAR_LEAD), (len(rows), 1):
+        places = sample_places(len(rows), size)
+        sample = rows.take(places, axis=0)
+        labels, entries = _builtin.quantized_by_pillow(sample, colors)
+        ours, theirs = palette[indices[places]], entries[labels]
+        if errors(sample, ours)[0] < share * errors(sample, theirs)[0]:
+            return False
+    return True
+
+
+def _for_octree(
+    method: WSM, pixels: np.ndarray, colors: int, hidden: np.ndarray | None
+) -> Frame | None:
+    """Return RGBA pixels indexed, in no more entries than the octree uses, and in its order."""
+    rows = pixels.reshape(-1, 4)
+    places = sample_places(len(rows), _OCTREE_PIXELS)
+    indices, entries = _builtin.quantized_by_pillow(rows.take(places, axis=0), colors)
+    n_used = np.count_nonzero(entries_in_use(indices, colors))
+    is_telling = n_used >= min(colors, _MIN_PHOTO_ENTRIES) and not (
+        _builtin.is_garbled_in_files(entries[:n_used], colors)
+    )
+    if len(places) < len(rows) and not is_telling:
+        indices, entries = _builtin.quantized_by_pillow(rows, colors)
+        n_used = np.count_nonzero(entries_in_use(indices, colors))
+        indices = indices[places]
+    elif len(places) < len(rows):  # any start of the sample is spread evenly too
+        places, indices = places[:SAMPLE_PIXELS], indices[:SAMPLE_PIXELS]
+    if n_used == 1:
+        return None
+    sample, theirs = rows.take(places, axis=0), entries.take(indices, axis=0)
+    alpha = pixels[..., 3].copy()
+    is_semi_transparent = (alpha - 1 < OPAQUE - 1).any()
+    for floor in _ALPHA_FLOORS if is_semi_transparent else (0,):
+        frame = _with_alpha_floor(method, pixels, alpha, int(n_used), floor)
+        palette, labels = _showing(frame.entries, hidden), frame.values.take(places)
+        if seeks_least_error(method):
+            palette = _with_flat_colors(palette, sample, labels)
+            our_errors = errors(sample, palette.take(labels, axis=0))
+            if (our_errors >= errors(sample, theirs)).any():
+                continue
+        # Each entry goes where the octree has its pixels; those not in the sample go last.
+        counts = np.bincount(labels, minlength=len(palette))
+        ranks = np.bincount(labels, indices, len(palette)) / np.maximum(counts, 1)
+        ranks[counts == 0] = colors
+        ranks[np.bincount(labels[indices == indices.min()]).argmax()] = -1
+        frame = _sorted_by(ranks, frame.values, palette)
+        ours_is_garbled, theirs_is_garbled = (
+            _builtin.is_garbled_in_files(each, colors)
+            for each in (frame.entries, entries[:n_used])
+        )
+        return None if ours_is_garbled and not theirs_is_garbled else frame
+    return None
+
+
+def _with_alpha_floor(
+    method: WSM, pixels: np.ndarray, alpha: np.ndarray, colors: int, floor: int
+) -> Frame:
+    """Quantize RGBA pixels as if no visible one had an alpha below `floor`."""
+    if not floor:
+        return quantized(Frame(pixels), colors, method)
+    semi, squeezed_semi = (1, OPAQUE - 1), (floor, OPAQUE - 1)
+
+    def table(old: tuple[int, int], new: tuple[int, int]) -> np.ndarray:
+        between = np.interp(np.arange(1, OPAQUE), old, new).round()
+        return np.r_[0, between, OPAQUE].astype(np.uint8)
+
+    squeezed = pixels.copy()
+    squeezed[..., 3] = look_up(table(semi, squeezed_semi), alpha)
+    frame = quantized(Frame(squeezed), colors, method)
+    palette = frame.entries.copy()
+    palette[:, 3] = table(squeezed_semi, semi)[palette[:, 3]]
+    return Frame(frame.values, palette=palette)
+
+
+def _with_flat_colors(
+    palette: np.ndarray, sample: np.ndarray, labels: np.ndarray
+) -> np.ndarray:
+    """Move entries onto the colours of flat areas, such as a page or its ink.
+
+    Pillow tends to hold these exactly, so programs look them up, or draw with them when
+    the palette is full. A flat colour is one that most of its entry's pixels have.
+    """
+    sample = np.ascontiguousarray(with_channels(sample, 4))
+    _, firsts, counts = np.unique(
+        sample.view(np.uint32), return_index=True, return_counts=True
+    )
+    is_common = counts * len(palette) > len(sample)
+    colors, entries = sample[firsts[is_common]], labels[firsts[is_common]]
+    sizes = np.bincount(labels)[entries]
+    # Moving an entry from the mean of its pixels adds the squared distance for each of them.
+    costs = sizes * np.square(colors.astype(int) - palette[entries]).sum(axis=1)
+    is_flat = (2 * counts[is_common] > sizes) & (colors[:, 3] > 0) & (costs > 0)
+    if not is_flat.any():
+        return palette
+    total = errors(sample, palette.take(labels, axis=0))[1] * len(sample)
+    moved = np.flatnonzero(is_flat)[np.argsort(costs[is_flat])]
+    moved = moved[costs[moved].cumsum() <= _FLAT_COLOR_BUDGET * total]
+    palette = palette.copy()
+    palette[entries[moved]] = colors[moved]
+    return palette
+
+
+def _showing(palette: np.ndarray, hidden: np.ndarray | None) -> np.ndarray:
+    """Return the palette with the `hidden` colour, if any, in its transparent entries."""
+    return palette if hidden is None else np.where(palette[:, 3:], palette, hidden)
+
+
+def _sorted_by(ranks: np.ndarray, indices: np.ndarray, palette: np.ndarray) -> Frame:
+    order = np.argsort(ranks, kind="stable")
+    places = np.argsort(order).astype(np.uint8)
+    return Frame(look_up(places, indices), palette=palette[order])
+
+
+def _marked_with_alpha(frame: Frame, pixels: np.ndarray) -> Frame:
+    """Return a GIF frame that differs from one made of the same colours under other alphas.
+
+    Pillow's writer merges frames that are equal as RGBA, and keeps those of a fade apart.
+    It stores no alpha but 0, so a checksum in one visible entry's alpha has the same effect.
+    """
+    palette = frame.entries.copy()
+    checksum = 1 + pixels[..., 3].sum(dtype=np.uint32) % (OPAQUE - 1)
+    palette[np.flatnonzero(palette[:, 3])[-1:], 3] = checksum
+    return Frame(frame.values, palette=palette)
+
+
+def _as_image(
+    frame: Frame, source: Image.Image, colors: int, hidden: np.ndarray | None
+) -> Image.Image:
+    """Return a "P" image with the palette mode, palette length and `info` of Pillow's."""
+    palette = _showing(frame.entries, hidden)
+    result = to_image(frame.values, palette)
+    if source.mode == "RGBA":
+        result.putpalette(palette.tobytes().ljust(4 * colors, b"\0"), "RGBA")
+        result.info = source.info.copy()
+    else:
+        kept = {key: v for key, v in source.info.items() if key != "transparency"}
+        result.info = kept | result.info
+    result.load()  # until then, some versions of Pillow cannot add a colour to the palette
+    return result

@@ -1,0 +1,107 @@
+"""Making sure that no frame of an animation is worse off for sharing a palette.
+
+Pillow fits a palette to each frame. Sharing one across a scene is faster and makes a smaller
+file, but in a fade or a drifting gradient it can serve a frame worse than Pillow would. Such
+a frame gets a palette of its own. Pillow's error is estimated from a sample of the pixels,
+which errs on the low side, since fewer pixels are easier to fit.
+"""
+
+import numpy as np
+
+from .._files.color_tables import codes_of
+from .._files.frames import MAX_ENTRIES, Frame, in_channels, look_up
+from .._files.quantizing import quantized
+from .._files.reel import Reel
+from .._pixels.channels import with_channels
+from . import _builtin
+from ._comparing import SAMPLE_PIXELS, errors, sample_places, seeks_least_error
+from ._method import WSM
+
+# A difference in mean squared error that rounding the entries to whole levels can make.
+_ROUNDING_ERROR = 0.25
+# An estimate of Pillow's error takes milliseconds, so it is used for later frames too,
+# until this share of their pixels has moved to other entries.
+_MAX_DRIFT = 0.25
+# A frame whose error is above this share of an earlier estimate is too close to call by it.
+_CLOSE_SHARE = 0.75
+# A sample is enlarged to hold about this many colours, or Pillow would fit it all but exactly.
+_SAMPLE_COLORS = 2048
+# The enlarging stops at this many pixels, on which median cut still takes a few milliseconds.
+_MAX_SAMPLE_PIXELS = 1 << 17
+
+
+def no_worse_than_pillow(
+    method: WSM, frames: Reel, results: Reel, are_exact: list[bool]
+) -> Reel:
+    """Return the quantized `results`, but with those that Pillow would better fitted anew.
+
+    `are_exact` says which of the `frames` Pillow would keep without any error.
+    """
+    judge = _Judge()
+
+    def chosen(frame: Frame, shared: Frame, is_exact: bool) -> Frame:
+        if is_exact and not _is_exact(frame, shared):
+            return quantized(frame, MAX_ENTRIES, method)
+        if is_exact or not (
+            seeks_least_error(method) and judge.is_worse(frame, shared)
+        ):
+            return shared
+        # If any frame has transparent pixels, every frame needs a spare index for them.
+        n_spared = frames.is_see_through and not frame.is_see_through
+        own = quantized(frame, MAX_ENTRIES - n_spared, method)
+        return min(shared, own, key=lambda result: _error(frame, result))
+
+    return Reel(map(chosen, frames, results, are_exact))
+
+
+class _Judge:
+    """Compares the frames of an animation, in turn, with what Pillow would make of them."""
+
+    def __init__(self) -> None:
+        # These describe the frame for which Pillow's error was last estimated.
+        self._palette = np.empty((0, 4), np.uint8)
+        self._shares = np.zeros(MAX_ENTRIES)
+        self._pillows_error = 0.0
+
+    def is_worse(self, frame: Frame, result: Frame) -> bool:
+        error = _error(frame, result) - _ROUNDING_ERROR
+        if error <= 0:
+            return False
+        labels = result.values.take(sample_places(result.values.size))
+        shares = np.bincount(labels, minlength=MAX_ENTRIES) / len(labels)
+        is_alike = (
+            np.array_equal(result.entries, self._palette)
+            and np.abs(shares - self._shares).sum() / 2 < _MAX_DRIFT
+        )
+        is_close = _CLOSE_SHARE * self._pillows_error < error <= self._pillows_error
+        if is_close or not is_alike:
+            self._palette, self._shares = result.entries, shares
+            self._pillows_error = _pillows_error(frame)
+        return error > self._pillows_error
+
+
+def _sample(frame: Frame, size: int = SAMPLE_PIXELS) -> np.ndarray:
+    """Return some of a frame's pixels as rows; the same ones for any frame of its size."""
+    rows = frame.values.reshape(frame.size[0] * frame.size[1], -1)
+    rows = rows.take(sample_places(len(rows), size), axis=0)
+    return rows if frame.palette is None else frame.palette.take(rows[:, 0], axis=0)
+
+
+def _error(frame: Frame, result: Frame) -> float:
+    return float(errors(_sample(frame), _sample(result))[0])
+
+
+def _pillows_error(frame: Frame) -> float:
+    n_colors = len(np.unique(with_channels(_sample(frame), 4).view(np.uint32)))
+    size = SAMPLE_PIXELS * max(_SAMPLE_COLORS // n_colors, 1)
+    sample = _sample(frame, min(size, _MAX_SAMPLE_PIXELS))
+    indices, palette = _builtin.quantized_by_pillow(sample, MAX_ENTRIES)
+    return float(errors(sample, palette.take(indices, axis=0))[0])
+
+
+def _is_exact(frame: Frame, result: Frame) -> bool:
+    meant = in_channels(frame.values, 4).view(np.uint32)[..., 0]
+    if frame.is_see_through:
+        meant = meant * (frame.values[..., 3] > 0)
+    shown = look_up(codes_of(result.entries), result.values)
+    return np.array_equal(meant, shown)
