@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import TypeVar
@@ -61,7 +61,9 @@ def run_batch(
 
 def _load_llvm() -> None:
     """Load LLVM while the first picture is being read, which takes about as long."""
-    import_module(".._runtime.loader", __spec__.parent)
+    # That picture may have taken all the memory. The first job to need LLVM tries again.
+    with suppress(OSError, MemoryError):
+        import_module(".._runtime.loader", __spec__.parent)
 
 
 def _with_progress(paths: Sequence[Path]) -> Iterator[Path]:
