@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from made_files import command, saved
+from made_files import command, saved, shown
 from PIL import Image
 
 pytestmark = pytest.mark.usefixtures("photo_folder")
@@ -27,6 +27,18 @@ def test_a_damaged_file_is_named_once(format, n_bytes):
     for use in USES:
         message = command(*use.replace("BAD", name).split(), "-f", status=1).stderr
         assert (message.count(name), message.count("a.png")) == (1, 0), (use, message)
+
+
+def test_a_tiff_that_is_cut_off_before_a_page_says_so_once():
+    photo = Image.open("a.png")
+    pages = {"save_all": True, "append_images": [photo] * 2, "compression": "tiff_lzw"}
+    content = saved(photo, "TIFF", **pages)
+    for n_bytes, status in (200, 1), (len(content) // 2, 0):
+        Path("cut.tif").write_bytes(content[:n_bytes])
+        message = command("quantize", "cut.tif", "-f", status=status).stderr
+        assert message.count("cut.tif") == message.count("damaged") == 1
+    with pytest.warns(UserWarning, match="pages or tags may be missing"):
+        shown("cut.tif")
 
 
 def test_a_note_names_the_file_that_it_is_about():

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import PIL
 import pytest
 import tifffile
 from made_files import as_rgba, command, frames_in, shown, tool
@@ -24,6 +25,10 @@ RGBA = np.random.default_rng(0).integers(1, 256, (40, 4), np.uint8)[
     np.random.default_rng(1).integers(0, 40, (21, 37))
 ]
 GREY_ALPHA = RGBA[..., ::3]
+ZSTD = pytest.param(
+    "COMPRESS=ZSTD",
+    marks=pytest.mark.skipif(PIL.__version__.startswith("11."), reason="no ZSTD codec"),
+)
 TILES = "TILED=YES BLOCKXSIZE=16 BLOCKYSIZE=16"
 
 
@@ -44,7 +49,7 @@ def by_gdal(samples, options):
 
 @pytest.mark.parametrize(
     "options",
-    ["COMPRESS=LZW BLOCKYSIZE=4", f"COMPRESS=LZW PREDICTOR=2 {TILES}", "COMPRESS=ZSTD"],
+    ["COMPRESS=LZW BLOCKYSIZE=4", f"COMPRESS=LZW PREDICTOR=2 {TILES}", ZSTD],
 )
 def test_planes_of_grey_and_alpha_are_read_by_every_api(options):
     by_gdal(GREY_ALPHA, f"INTERLEAVE=BAND {options}")

@@ -136,6 +136,7 @@ def test_12_bits_reach_white():
     assert_array_equal(on_every_front(content), [as_rgba([[0, 255]])] * 3)
 
 
+@pytest.mark.filterwarnings("ignore:the TIFF is damaged")
 def test_a_chain_of_pages_that_loops_ends():
     content = bytearray(tiff((GREYS, {})))
     link = 10 + 12 * content[8]

@@ -3,7 +3,7 @@
 import struct
 import zlib
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import IO, Any, NamedTuple
 
@@ -19,6 +19,7 @@ from ..frames import MAX_ENTRIES, Frame, Metadata, indexed_frame, look_up
 from ..modes import stored_frame
 from . import tiff_tags as kinds
 from .limits import LimitError, Limits
+from .tiff_log import damage_as_warning
 from .tiff_samples import stored_samples
 
 _N_TONES = {
@@ -64,12 +65,16 @@ def _frames(
     file: IO[bytes], limits: Limits, data_range: float | None, number: int | None
 ) -> Iterator[Frame | DeepFrame]:
     file.seek(0)
-    # Under these dialects, tifffile reads every page's place at once and skips its tags.
-    with tifffile.TiffFile(file, is_lsm=False, is_scanimage=False) as tiff:
-        if number is None:
-            pages, unkept = _main_pages(tiff, limits)
-        else:
-            pages, unkept = [_Page(tiff.pages[number], number)], ()
+    with ExitStack() as stack:
+        with damage_as_warning():
+            # Under these dialects, tifffile reads every page's place at once and skips
+            # its tags.
+            tiff = tifffile.TiffFile(file, is_lsm=False, is_scanimage=False)
+            stack.enter_context(tiff)
+            if number is None:
+                pages, unkept = _main_pages(tiff, limits)
+            else:
+                pages, unkept = [_Page(tiff.pages[number], number)], ()
         pillow = _Pillow(file)
         for page in pages:
             tags = Image.Exif()
