@@ -21,6 +21,10 @@ from .._runtime.simd import (
 
 # Places tried for a cut, evenly spaced along the axis.
 _N_BINS = 16
+# Light outliers can stretch the bins until heavy points share one, and no edge parts them.
+# A cut at the mean does. It is taken if it gains this many times as much, which takes weights
+# far more uneven than the counts of a photograph's colours.
+_MEAN_CUT_ADVANTAGE = 16
 # Steps of power iteration; a rough axis is enough, as sort-means follows.
 _AXIS_STEPS = 3
 # Coordinates visited in one kernel call, so that Ctrl-C is prompt.
@@ -187,8 +191,13 @@ def _best_cut(
     weights = table.size - table.shape[1] + start
     for index in range(2 * _N_BINS):
         poke(bins, index, 0)
+    # The mean is at place 0, so the moments on its two sides are equal and opposite.
+    below_mean = above_mean = moment_above = 0.0
     for point in range(count):
         weight, place = peek(table, weights + point), peek(places, point)
+        below_mean += weight * (place < 0)
+        above_mean += weight * (place >= 0)
+        moment_above += weight * max(place, 0.0)
         position = (place - low) * scale
         index = int(position if 0 <= position < _N_BINS else 0)
         poke(bins, index, peek(bins, index) + weight)
@@ -206,6 +215,9 @@ def _best_cut(
         gain = moment * (moment / below + moment / peek(bins, 2 * _N_BINS + index))
         if gain > best_gain:
             best_gain, best = gain, index
+    gain = moment_above * (moment_above / below_mean + moment_above / above_mean)
+    if _MEAN_CUT_ADVANTAGE * best_gain < gain < np.inf:
+        return gain, 0.0
     return best_gain, low + best / scale
 
 

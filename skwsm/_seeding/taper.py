@@ -30,6 +30,11 @@ from .merge import Merging, merge_pairs, room_to_merge
 
 _MIN_CLUSTERS, _MIN_POINTS, _MIN_POINTS_PER_CLUSTER = 128, 1 << 12, 4
 _FEWEST_FOR_CELLS = 256  # fewer clusters get the cells of this many
+# A point is heavy if it weighs this many times as much as all but a few per cluster. The
+# commonest colours of photographs stay below 150, and from about 500 `taper` does badly.
+_HEAVY_RATIO = 256
+# With fewer heavy points per cluster than this, each still starts in a group of its own.
+_HEAVY_POINTS_PER_CLUSTER = 1 / 8
 _LEAST_WEIGHT = 1e-30  # its inverse must fit float32
 _SCATTER = 2654435761  # Knuth's multiplicative hash
 _PAIRS_PER_CALL = 1 << 28  # of centres, so that Ctrl-C is prompt
@@ -83,7 +88,24 @@ def suits_taper(points: Points, n_clusters: int) -> bool:
         and 1 < points.n_features <= QUAD
         and n_clusters >= _MIN_CLUSTERS
         and len(points) >= max(_MIN_POINTS, _MIN_POINTS_PER_CLUSTER * n_clusters)
+        and not _few_points_dominate(points.weights, n_clusters)
     )
+
+
+def _few_points_dominate(weights: np.ndarray, n_clusters: int) -> bool:
+    """Tell whether roughly as many points as there are clusters far outweigh all the others.
+
+    Many of those points deserve a centre each. `taper` only ever merges the groups that it
+    starts with, and these are cut as if weight were spread evenly within a cell. Most cuts
+    then part a heavy point from light neighbours, and heavy points are left sharing a group.
+    """
+    n_heavy = int(_HEAVY_POINTS_PER_CLUSTER * n_clusters)
+    candidates = weights[weights > _HEAVY_RATIO * float(weights.min())]
+    if len(candidates) < n_heavy:
+        return False
+    light = np.partition(candidates, -n_heavy)[-n_heavy] / _HEAVY_RATIO
+    n_not_light = np.count_nonzero(weights > light)
+    return bool(n_not_light < _MIN_POINTS_PER_CLUSTER * n_clusters)
 
 
 def taper(

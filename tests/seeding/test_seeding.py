@@ -139,3 +139,9 @@ def test_cells_are_runs_of_points_with_their_means_and_groups_are_runs_of_cells(
     assert_allclose(cells.means, moments / weights[:, None], rtol=1e-5)
     assert set(np.diff(cells.groups)) == {0, 1}
     assert (cells.groups[0], cells.groups[-1]) == (0, 49)
+
+
+def test_splitting_parts_heavy_neighbours_before_light_outliers():
+    rows = np.array([[0.0, 0], [-100, 0], [1, 0], [100, 0], [500, 0], [600, 0]])
+    points, _ = distinct_points(rows, np.array([1e9, 1, 1e9, 1, 1, 1]))
+    assert_allclose(np.sort(split(points, 2)[:, 0]), [0, 1], atol=1e-5)
