@@ -9,6 +9,7 @@ from ._checks.warning import warn
 from ._color.html import swatches
 from ._color_histogram import ColorHistogram, with_reading
 from ._exports import exported_from
+from ._files.plain_images import as_plain
 from ._pipeline import dominant_colors, quantize_picture
 from ._pixels.counting import Counts, count_colors
 from ._pixels.data_arrays import labelled, labelled_indices
@@ -100,9 +101,10 @@ def quantize(
 
     Parameters
     ----------
-    image : array_like
+    image : array_like or PIL.Image.Image
         Any number of spatial axes. A Dask array gives a lazy one. Pixels that are masked,
-        or are NaN and have no weight, have no say and come back as they were.
+        or are NaN and have no weight, have no say and come back as they were. A Pillow
+        image that is neither grey nor RGB is read as its colours, in RGB or RGBA.
     n_colors : int, default 256
         From 1 to 4096.
     channel_axis : int, str or None, default -1
@@ -162,6 +164,7 @@ def quantize(
     >>> len(np.unique(poster.reshape(-1, 3), axis=0))
     16
     """
+    image, channel_axis = as_plain(image, channel_axis)
     indices, palette, pixels = _index(image, n_colors, channel_axis, _options(options))
     if palette.shape[1] != pixels.shape[-1]:
         raise ValueError(
@@ -212,6 +215,7 @@ def quantize_indexed(
     (512, 512, 3)
     """
     settings = _options(options)
+    image, channel_axis = as_plain(image, channel_axis)
     indices, palette, pixels = _index(image, n_colors, channel_axis, settings)
     if isinstance(channel_axis, str):
         leaves_out = settings.mask is not None or settings.weights is not None
@@ -232,7 +236,7 @@ def extract_palette(
 
     Parameters
     ----------
-    image : array_like or ColorHistogram
+    image : array_like, PIL.Image.Image or ColorHistogram
         One image, or the counts of many.
     n_colors, channel_axis, **options
         As in `quantize`. With `dither`, the palette is fitted for that dither, to be passed
@@ -271,6 +275,7 @@ def extract_palette(
         counts = Counts(picture.rows, image.counts, picture.scale)
         source = picture.source
     else:
+        image, channel_axis = as_plain(image, channel_axis)
         counts, source = _count(image, channel_axis, settings)
     palette, shares = dominant_colors(counts, n_colors, settings)
     colors = _in_callers_shape(entries_like(source, palette), channel_axis)

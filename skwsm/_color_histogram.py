@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._files.plain_images import as_plain
 from ._pixels.counting import Counts, add_counts, count_colors
 from ._pixels.intake import scale_of, take_in
 from ._pixels.options import Options, changed_options
@@ -36,6 +37,8 @@ class ColorHistogram:
 
     # The options that say how to read the colours. Older pickles have none.
     _reading: Mapping[str, Any] = MappingProxyType({})
+    # Whether every image was of 64-bit integers, whose values decide their depth.
+    _is_depth_guessed = False
 
     def __init__(
         self, *, alpha: bool | None = None, data_range: float | None = None
@@ -74,7 +77,7 @@ class ColorHistogram:
 
         Parameters
         ----------
-        image : array_like
+        image : array_like or PIL.Image.Image
             Of the same dtype as earlier images. Grey, RGB and RGBA may be mixed.
         channel_axis, weights, mask
             As in `skwsm.quantize`.
@@ -94,29 +97,43 @@ class ColorHistogram:
             alpha=False,
             data_range=reading.get("data_range"),
         )
-        colors, counts, _ = count_colors(
+        image, channel_axis = as_plain(image, channel_axis)
+        colors, counts, scale = count_colors(
             take_in(image, channel_axis, options), count_threads()
         )
         if colors.dtype.char in "?e":  # so that they add to float32 images
             colors = colors.astype(np.float32)
-        return self._include(colors[counts > 0], counts[counts > 0], reading)
+        return self._include(
+            colors[counts > 0], counts[counts > 0], scale.is_depth_guessed, reading
+        )
 
     def __add__(self, other: "ColorHistogram") -> "ColorHistogram":
         if not isinstance(other, ColorHistogram):
             return NotImplemented
         reading = with_reading(self, other._reading)
-        return copy(self)._include(other._colors, other._counts, reading)
+        return copy(self)._include(
+            other._colors, other._counts, other._is_depth_guessed, reading
+        )
 
     def _include(
-        self, colors: np.ndarray, counts: np.ndarray, reading: dict[str, Any]
+        self,
+        colors: np.ndarray,
+        counts: np.ndarray,
+        is_depth_guessed: bool,
+        reading: dict[str, Any],
     ) -> "ColorHistogram":
-        parts = [
-            Counts(rows, weights, scale_of(rows, Options(**reading)))
-            for rows, weights in ((self._colors, self._counts), (colors, counts))
-            if len(rows)
-        ]
-        self._colors, self._counts, _ = add_counts(parts)
-        self._reading = reading
+        parts = []
+        for rows, weights, is_guessed in (
+            (self._colors, self._counts, self._is_depth_guessed),
+            (colors, counts, is_depth_guessed),
+        ):
+            if len(rows):
+                scale = scale_of(rows, Options(**reading))
+                parts.append(
+                    Counts(rows, weights, scale._replace(is_depth_guessed=is_guessed))
+                )
+        self._colors, self._counts, scale = add_counts(parts)
+        self._reading, self._is_depth_guessed = reading, scale.is_depth_guessed
         return self
 
 

@@ -324,6 +324,14 @@ class _SortMeansBase(TransformerMixin, ClusterMixin, BaseEstimator):
         return centers
 
 
+# Pickle looks an unbound method up in this module, by the name that `_inherited` gave it.
+fit = _SortMeansBase.fit
+fit_predict = _SortMeansBase.fit_predict
+fit_transform = _SortMeansBase.fit_transform
+predict = _SortMeansBase.predict
+score = _SortMeansBase.score
+
+
 @_keeps_rows_masked
 class WeightedSortMeans(ClassNamePrefixFeaturesOutMixin, _SortMeansBase):
     """K-means on the distinct rows of the data, with a pruned search.

@@ -20,10 +20,10 @@ from ._files.conversions import PALETTES_ARE_SRGB, each_in_srgb
 from ._files.quantizing import picture_of
 from ._files.reading.images import current_frames, shared_range
 from ._pipeline import fit_mapper, mapper_to
-from ._pixels.counting import Counts, add_counts, count_colors
+from ._pixels.counting import Counts, add_counts, count_colors, widened
 from ._pixels.given import flattened
 from ._pixels.intake import take_in
-from ._pixels.layout import as_array, axis_number
+from ._pixels.layout import as_array, axis_number, with_known_chunks
 from ._pixels.options import ColorList, Options, most_entries
 from ._pixels.picture import Picture
 from ._pixels.scale import ScaledPalette
@@ -52,7 +52,7 @@ class PaletteFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
     Attributes
     ----------
     palette_ : ndarray of shape (n_entries, n_channels)
-        The colour of each feature, in the images' dtype.
+        The colour of each feature, in the images' dtype; uint8 or uint16 for 64-bit integers.
 
     Examples
     --------
@@ -66,6 +66,8 @@ class PaletteFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
 
     # Black and white in Pillow images of those modes, if any were fitted.
     _unscaled_range: tuple[float, ...] = ()
+    # Whether the fitted images were 64-bit integers, whose values decide their depth.
+    _is_depth_guessed = False
 
     def __init__(
         self,
@@ -133,6 +135,7 @@ class PaletteFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
             raise ValueError("No pixel counts, as every image is wholly masked.")
         self.palette_ = fit_mapper(counts, n_colors, options).palette.colors
         self._unscaled_range = images.unscaled_range
+        self._is_depth_guessed = counts.scale.is_depth_guessed
         return self
 
     def transform(self, X: Iterable[Any]) -> np.ndarray:
@@ -151,7 +154,8 @@ class PaletteFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
         check_is_fitted(self)
         options = self._options()
         images = _Images(X, self.channel_axis, options, self._unscaled_range)
-        return np.array([_shares(counts, self.palette_, options) for counts in images])
+        parts = map(self._in_fitted_depth, images)
+        return np.array([_shares(counts, self.palette_, options) for counts in parts])
 
     def fit_transform(
         self, X: Iterable[Any], y: Any = None, sample_weight: ArrayLike | None = None
@@ -169,6 +173,17 @@ class PaletteFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
     @property
     def _n_features_out(self) -> int:
         return len(self.palette_)
+
+    def _in_fitted_depth(self, counts: Counts) -> Counts:
+        if not (self._is_depth_guessed and counts.scale.is_depth_guessed):
+            return counts
+        if counts.rows.itemsize > self.palette_.itemsize:
+            raise ValueError(
+                f"An image reaches {counts.rows.max()}, but the 64-bit integer images that "
+                "were fitted stayed within 255, and so were read as 8-bit; fit with the "
+                "value of white as data_range."
+            )
+        return widened(counts, self.palette_.dtype)
 
     def _options(self) -> Options:
         given = self.get_params()
@@ -189,7 +204,8 @@ class _Images:
         unscaled_range: tuple[float, ...],
     ) -> None:
         _check_images(X, channel_axis)
-        self._images, self._channel_axis, self._options = iter(X), channel_axis, options
+        self._images = iter(with_known_chunks(X))
+        self._channel_axis, self._options = channel_axis, options
         self.unscaled_range = unscaled_range
 
     def __iter__(self) -> Iterator[Counts]:

@@ -85,6 +85,12 @@ def dominant_colors(
     counts: Counts, n_colors: int, options: Options
 ) -> tuple[ScaledPalette, np.ndarray]:
     """Return the palette for these counts and each entry's share, the largest first."""
+    if counts.weights.any() and not counts.weights.all():
+        # Nothing is mapped here, so pixels without weight need no transparent entry.
+        has_weight = counts.weights > 0
+        counts = Counts(
+            counts.rows[has_weight], counts.weights[has_weight], counts.scale
+        )
     histogram = _histogram(counts, options)
     palette, match = _palette(histogram, counts.scale, n_colors, options, None)
     match = match or mapper_to(palette, options).match(histogram.rows)

@@ -47,7 +47,10 @@ def histogram_of_files(paths: Iterable[str | PathLike[str]]) -> ColorHistogram:
     parts = [delayed(_count_file)(path) for path in paths]
     if not parts:
         raise ValueError("paths is empty; pass at least one image file.")
-    colors, weights, _ = merge_in_tree(parts)
+    colors, weights, scale = merge_in_tree(parts)
+    if scale.has_alpha(colors):
+        # A file's alpha is beyond doubt, so what it hides must not suggest a plain band.
+        colors = colors * (colors[:, -1:] > 0)
     return ColorHistogram().add(colors[None], weights=weights[None])
 
 

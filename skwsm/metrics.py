@@ -6,12 +6,21 @@ therefore three times scikit-image's, and `psnr` is 4.77 dB below scikit-image's
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks.warning import warn
-from ._pixels.layout import aligned, as_array, axis_number, channels_last
+from ._files.plain_images import in_same_channels
+from ._pixels.layout import (
+    PLAIN_MODES,
+    aligned,
+    as_array,
+    axis_number,
+    channels_last,
+    is_pillow,
+)
 from ._pixels.picture import is_masked
 from ._pixels.scale import OVERSHOOT, full_scale, has_alpha
 
@@ -19,6 +28,8 @@ __all__ = ["error_image", "mse", "psnr"]
 
 _CHUNK_SIZE = 1 << 16  # values converted to float64 at once; bounds the memory used
 _BEYOND_UNIT = 16  # integers this large are no rounding of floats from 0 to 1
+# Pillow's modes whose arrays have the shape of an RGB one, but another meaning.
+_OTHER_COLOR_MODELS = ("YCbCr", "HSV", "LAB")
 _ERROR_GAIN = 4  # the paper's magnification of differences
 
 
@@ -34,7 +45,7 @@ def mse(
 
     Parameters
     ----------
-    image, quantized : array_like
+    image, quantized : array_like or PIL.Image.Image
         Images of the same shape and on the same scale. Their dtypes may differ;
         values are never rescaled. Pixels masked in either are left out.
     channel_axis : int, str or None, optional
@@ -55,7 +66,9 @@ def mse(
     >>> mse([[[0, 0, 0], [9, 9, 9]]], [[[3, 4, 0], [9, 9, 9]]])
     12.5
     """
-    channel_axis = axis_number(image, channel_axis)
+    image, quantized, channel_axis = _from_pillow(
+        image, quantized, axis_number(image, channel_axis)
+    )
     image, quantized = _as_pair(image, quantized)
     if data_range is not None and not 0 < data_range < math.inf:
         raise ValueError(f"data_range must be positive, not {data_range!r}.")
@@ -93,7 +106,7 @@ def psnr(
 
     Parameters
     ----------
-    image, quantized : array_like
+    image, quantized : array_like or PIL.Image.Image
         Images of the same shape and on the same scale.
     channel_axis : int, str or None, optional
         The axis that holds the channels, or None for grey images.
@@ -118,7 +131,9 @@ def psnr(
     >>> round(psnr(black, black + 1), 2)
     43.36
     """
-    channel_axis = axis_number(image, channel_axis)
+    image, quantized, channel_axis = _from_pillow(
+        image, quantized, axis_number(image, channel_axis)
+    )
     image, quantized = _as_array("image", image), aligned(quantized, image)
     error = mse(
         image, quantized, channel_axis=channel_axis, data_range=data_range, alpha=alpha
@@ -136,7 +151,7 @@ def error_image(image: ArrayLike, quantized: ArrayLike) -> np.ndarray:
 
     Parameters
     ----------
-    image, quantized : array_like
+    image, quantized : array_like or PIL.Image.Image
         Images of the same shape and on the same scale.
 
     Returns
@@ -151,6 +166,7 @@ def error_image(image: ArrayLike, quantized: ArrayLike) -> np.ndarray:
     >>> error_image(np.uint8([[0, 10, 200]]), np.uint8([[0, 12, 0]]))
     array([[255, 247,   0]], dtype=uint8)
     """
+    image, quantized, _ = _from_pillow(image, quantized, -1)
     image, quantized = _as_pair(image, quantized)
     white = _white(image, cure="convert both images to uint8, or to floats from 0 to 1")
     shades = np.empty(image.size, image.dtype)
@@ -168,6 +184,51 @@ def error_image(image: ArrayLike, quantized: ArrayLike) -> np.ndarray:
         )
         start += len(chunk)
     return shades.reshape(image.shape)
+
+
+def _from_pillow(
+    image: Any, quantized: Any, channel_axis: int | None
+) -> tuple[Any, Any, int | None]:
+    """Return the pair and its channel axis, with Pillow images made comparable.
+
+    Stored values are compared where they mean the same in both. Otherwise colours are.
+    """
+    modes = [each.mode for each in (image, quantized) if is_pillow(each)]
+    if not modes:
+        return image, quantized, channel_axis
+    are_alike = len(set(modes)) == 1 or set(modes) <= set(PLAIN_MODES)
+    # The array of a bilevel image is boolean, but its colours are 0 and 255.
+    is_8_bit = any(
+        getattr(each, "dtype", None) == np.uint8 for each in (image, quantized)
+    )
+    coded_modes = {"P", "PA", "1"} if is_8_bit else {"P", "PA"}
+    if (
+        _shape(image) == _shape(quantized)
+        and are_alike
+        and coded_modes.isdisjoint(modes)
+    ):
+        if len(modes) == 1 and modes[0] in _OTHER_COLOR_MODELS:
+            warn(
+                f"The array is taken to hold {modes[0]} values, as the Pillow image does; "
+                "if it holds RGB, convert the image to RGB."
+            )
+    else:
+        image, quantized = in_same_channels(image, quantized)
+        if 2 in (np.ndim(image), np.ndim(quantized)):  # an array of greys
+            image, quantized = (
+                each[..., 0] if np.shape(each)[2:] == (1,) else each
+                for each in (image, quantized)
+            )
+        channel_axis = -1
+    return image, quantized, None if len(_shape(image)) == 2 else channel_axis
+
+
+def _shape(image: Any) -> tuple[int, ...]:
+    """Return the shape of an image's array, without making that of a Pillow image."""
+    if not is_pillow(image):
+        return np.shape(image)
+    n_bands = len(image.getbands())
+    return (image.height, image.width, n_bands)[: 2 + (n_bands > 1)]
 
 
 def _as_pair(image: ArrayLike, quantized: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -189,11 +250,6 @@ def _as_pair(image: ArrayLike, quantized: ArrayLike) -> tuple[np.ndarray, np.nda
 
 
 def _as_array(name: str, image: ArrayLike) -> np.ndarray:
-    if getattr(image, "mode", None) in ("P", "PA"):
-        raise ValueError(
-            f"{name} is a palette image, whose values are indices; "
-            "convert it first, for example with .convert('RGB')."
-        )
     array = as_array(image)
     if array.dtype.kind not in "buif":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}.")

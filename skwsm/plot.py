@@ -18,10 +18,10 @@ except ModuleNotFoundError as error:
     ) from error
 
 from . import metrics
-from ._files.reading.images import to_pixels
+from ._files.plain_images import shown_pixels
 from ._pixels.channels import with_channels
 from ._pixels.intake import take_in
-from ._pixels.layout import aligned, as_array, axis_number
+from ._pixels.layout import aligned, as_array, axis_number, is_pillow
 from ._pixels.options import Options
 from ._pixels.scale import OVERSHOOT, Scale
 
@@ -118,12 +118,15 @@ def comparison(
         hidden = (before[..., -1:] == 0) & (after[..., -1:] == 0)
         after = after.copy()
         np.copyto(after, before, where=np.asarray(hidden))
-    psnr = metrics.psnr(before, after)
     error = _as_rgba(metrics.error_image(before, after))
+    if (np.ma.getmaskarray(before) | np.ma.getmaskarray(after)).all():
+        measure = "every pixel is masked"
+    else:
+        measure = f"PSNR {metrics.psnr(before, after):.1f} dB"
     panels = {
         "Original": _as_rgba(before),
         "Quantized": _as_rgba(after),
-        f"Error (PSNR {psnr:.1f} dB)": np.minimum(error[..., :3], error[..., 3:]),
+        f"Error ({measure})": np.minimum(error[..., :3], error[..., 3:]),
     }
     if ax is None:
         aspect = np.clip(before.shape[0] / before.shape[1], 0.25, 2)
@@ -240,11 +243,6 @@ def _as_pictures(
     image: Any, quantized: Any, channel_axis: int | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return both as (rows, columns, channels) floats from 0 to 1."""
-    if hasattr(image, "convert") or hasattr(quantized, "convert"):
-        image, quantized = (
-            to_pixels(each) if hasattr(each, "convert") else each
-            for each in (image, quantized)
-        )
     before = _as_picture("image", image, channel_axis)
     after = _as_picture("quantized", aligned(quantized, image), channel_axis)
     # A palette image has RGB(A) entries, whatever the mode it was made from.
@@ -255,7 +253,9 @@ def _as_pictures(
     return before, _as_rgba(after)[..., channels]
 
 
-def _as_picture(name: str, image: ArrayLike, channel_axis: int | None) -> np.ndarray:
+def _as_picture(name: str, image: Any, channel_axis: int | None) -> np.ndarray:
+    if is_pillow(image):
+        return _as_unit_floats(name, shown_pixels(image), 2)
     values = as_array(image)
     if values.ndim == 2:
         return _as_unit_floats(name, values, None)

@@ -12,7 +12,7 @@ from dask import delayed
 from .._pipeline import fit_mapper, remap, survey
 from .._pixels.counting import Counts, bounded, count_colors
 from .._pixels.intake import take_in
-from .._pixels.layout import channels_last, per_pixel
+from .._pixels.layout import channels_last, per_pixel, with_known_chunks
 from .._pixels.options import Options
 from .._pixels.picture import Picture, entries_like, look_up
 from .._pixels.scale import has_alpha
@@ -32,6 +32,8 @@ class LazyPicture:
     def __init__(
         self, image: Any, channel_axis: int | str | None, options: Options
     ) -> None:
+        if _needs_chunk_sizes(image, channel_axis, options):
+            image = with_known_chunks(image)
         source = channels_last(image, channel_axis, lazy=True)
         if source.dtype.kind in "iu" and source.dtype.itemsize == 8:
             raise TypeError(
@@ -110,6 +112,18 @@ def look_up_blocks(indices: Any, source: Any, entries: np.ndarray) -> Any:
         dtype=entries.dtype,
         meta=np.empty((0,) * source.ndim, entries.dtype),
     )
+
+
+def _needs_chunk_sizes(
+    image: Any, channel_axis: int | str | None, options: Options
+) -> bool:
+    """Tell whether blocks must know where they lie, or be joined along the channels."""
+    if any(
+        each is not None for each in (options.dither, options.weights, options.mask)
+    ):
+        return True
+    unknown = np.flatnonzero(np.isnan(image.shape))
+    return channel_axis in (*unknown.tolist(), *(unknown - image.ndim).tolist())
 
 
 def _take_in_block(

@@ -10,7 +10,7 @@ from .._histogram.histogram import Histogram
 from .channels import common_channels, with_channels
 from .intake import counted
 from .picture import Picture
-from .scale import EIGHT_BIT, Scale
+from .scale import EIGHT_BIT, Scale, full_scale
 
 # Small parts wait to be merged until they hold this many colours between them.
 _MIN_COLORS_TO_MERGE = 1 << 18
@@ -98,6 +98,11 @@ def merged_counts(parts: Iterable[Counts]) -> Counts:
     parts = [part for part in parts if len(part.rows)] or parts[:1]
     if len(parts) == 1:
         return parts[0]
+    is_depth_guessed = all(part.scale.is_depth_guessed for part in parts)
+    if is_depth_guessed:
+        # As for one image, the largest value of all decides between 8 and 16 bits.
+        widest = max(parts, key=lambda part: part.rows.itemsize)
+        parts = [widened(part, widest.rows.dtype) for part in parts]
     dtypes = list(dict.fromkeys(part.rows.dtype for part in parts))
     if len(dtypes) > 1:
         raise TypeError(
@@ -111,7 +116,16 @@ def merged_counts(parts: Iterable[Counts]) -> Counts:
     rows = [with_channels(part.rows, n_channels, scale) for part in parts]
     weights = np.concatenate([part.weights for part in parts])
     merged = tabulate(np.concatenate(rows), weights, 1)
+    scale = scale._replace(is_depth_guessed=is_depth_guessed)
     return Counts(merged.rows, merged.weights, scale)
+
+
+def widened(counts: Counts, dtype: np.dtype) -> Counts:
+    """Return the counts of a 64-bit integer image, read with the depth of `dtype`."""
+    rows, weights, scale = counts
+    if not scale.is_top_stated:
+        scale = scale._replace(top=full_scale(dtype))
+    return Counts(rows.astype(dtype, copy=False), weights, scale)
 
 
 def bounded(counts: Counts) -> Counts:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._checks.warning import warn
-from .layout import as_array, channels_last, per_pixel
+from .layout import as_weights, channels_last, is_pillow, per_pixel
 from .options import DEFAULTS, Options, refuse_beside_palette
 from .picture import Picture, is_masked
 from .scale import OVERSHOOT, Scale, ScaledPalette, full_scale
@@ -25,7 +25,7 @@ def take_in(
 ) -> Picture:
     """Return an image as a checked record, under the options that say how to read it.
 
-    `has_mode` is for the pixels of a file or a Pillow image, whose alpha is beyond doubt.
+    `has_mode` is for the pixels of a file, whose alpha is beyond doubt, as a Pillow image's is.
     `takes_mask` says whether the front has that option, for an error to advise.
     """
     source = channels_last(image, channel_axis)
@@ -51,7 +51,9 @@ def take_in(
         )
         rows = rows.astype(source.dtype, copy=False)
     rows = _in_working_dtype(rows, weights, options.data_range)
-    scale = scale_of(rows, options, has_mode)
+    scale = scale_of(rows, options, has_mode or is_pillow(image))
+    if source.dtype.kind in "iu" and source.itemsize == 8:
+        scale = scale._replace(is_depth_guessed=True)
     if weights is not None and rows.dtype.kind == "f":
         rows = _with_tame_left_out(rows, weights, scale)
     if scale.has_alpha(rows) and not (rows.dtype == np.uint8 and scale.top == 255):
@@ -77,9 +79,8 @@ def _weights(options: Options, image: Any, shape: tuple[int, ...]) -> np.ndarray
     for name in "mask", "weights":
         if getattr(options, name) is None:
             continue
-        values = as_array(per_pixel(name, getattr(options, name), image, shape))
-        # What a masked array hides counts as zero.
-        values = (values.filled(0) if is_masked(values) else values).ravel()
+        values = per_pixel(name, getattr(options, name), image, shape)
+        values = as_weights(values).ravel()  # computed, if they were lazy
         if values.dtype.kind in "biuf" and combined is not None:
             values = np.where(combined, values, values.dtype.type(0))
         if (

@@ -7,7 +7,8 @@ import numpy as np
 from .._checks.warning import warn
 from .picture import is_masked
 
-_PLAIN_MODES = ("L", "LA", "RGB", "RGBA", "I;16", "F")
+# Pillow's modes whose arrays hold grey or RGB values, not indices or another colour model.
+PLAIN_MODES = ("L", "LA", "RGB", "RGBA", "I", "I;16", "I;16B", "I;16L", "I;16N", "F")
 _COLOR_CHANNELS = 4  # at most
 # A last axis this long, and longer than the first, is more often a width than a spectrum.
 _LIKELY_WIDTH = 32
@@ -18,10 +19,22 @@ def _unwrapped(image: Any) -> Any:
     return getattr(image, "data", image) if is_xarray else image
 
 
+def is_pillow(image: Any) -> bool:
+    """Tell whether `image` is a Pillow image."""
+    return hasattr(image, "getbands")
+
+
 def is_lazy(image: Any) -> bool:
     """Tell whether `image` is a Dask array, or a DataArray of one."""
     image = _unwrapped(image)
     return hasattr(image, "__dask_graph__") and hasattr(image, "numblocks")
+
+
+def with_known_chunks(array: Any) -> Any:
+    """Return an array with any unknown Dask chunk sizes found, which computes it once."""
+    if not (is_lazy(array) and np.isnan(array.shape).any()):
+        return array
+    return array.copy().compute_chunk_sizes()  # which works in place
 
 
 def as_array(image: Any, lazy: bool = False) -> Any:
@@ -88,16 +101,15 @@ def channels_last(
     image: Any, channel_axis: int | str | None, lazy: bool = False
 ) -> Any:
     """Return a view of `image` with its channels, one for grey, on the last axis."""
-    # The arrays of other Pillow modes hold indices or other colour models, and a colour
-    # key is in no array.
-    if hasattr(image, "getbands"):
-        if image.mode not in _PLAIN_MODES:
-            raise TypeError(
-                "Convert this Pillow image to RGB or RGBA, or use wsm.quantize."
-            )
-        if "transparency" in image.info:
+    if is_pillow(image) and "transparency" in image.info:
+        warn(
+            "The image's colour key is ignored; convert it to RGBA, or use wsm.quantize."
+        )
+    for frame in image[:1] if isinstance(image, list | tuple) else ():
+        if is_pillow(frame) and frame.mode not in PLAIN_MODES:
             warn(
-                "The image's colour key is ignored; convert it to RGBA, or use wsm.quantize."
+                f"Images of mode {frame.mode} in a list are read as their stored values, "
+                "not their colours; convert each to RGB or RGBA."
             )
     pixels, channel_axis = as_array(image, lazy), axis_number(image, channel_axis)
     if pixels.ndim == 0:
@@ -131,9 +143,17 @@ def _check_channel_axis(shape: tuple[int, ...], channel_axis: int) -> None:
         warn(f"{doubt}; pass channel_axis=None for a stack of greys, {confirm}.")
 
 
+def as_weights(values: Any, lazy: bool = False) -> Any:
+    """Return weights or a mask as `as_array` does, with zero for what a masked array hides."""
+    if is_pillow(values) and values.mode == "P" and values.getpalette():
+        values = values.convert("L")  # an index says nothing of how bright a pixel is
+    values = as_array(values, lazy)
+    return values.filled(0) if is_masked(values) else values
+
+
 def per_pixel(name: str, values: Any, image: Any, shape: tuple[int, ...]) -> Any:
     """Return weights or a mask as an array of the image's shape; a Dask one stays lazy."""
-    values = as_array(aligned(values, image), lazy=True)
+    values = with_known_chunks(as_weights(aligned(values, image), lazy=True))
     if values.shape != shape:
         raise ValueError(
             f"{name} has shape {values.shape}; give one value a pixel: {shape}."

@@ -9,7 +9,7 @@ import numpy as np
 from .._checks.warning import warn
 from .counting import Counts
 from .intake import alpha_cure, counted
-from .options import Options
+from .options import Options, parse_hex
 from .picture import Picture
 from .scale import FEWER_BITS_SHARE, OVERSHOOT, Scale, ScaledPalette, full_scale
 
@@ -43,6 +43,8 @@ def check_plausible(colors: Picture | Counts, options: Options) -> None:
     if not len(rows):
         return
     if has_alpha:
+        if any(map(_is_hex_with_alpha, groups[0])):
+            scale = scale._replace(is_alpha_stated=True)
         _check_alpha(rows, scale)
     low, high = 0.0, float(scale.top)
     if rows.dtype != np.uint8 or scale.is_top_stated or needs_white["target_psnr"]:
@@ -67,6 +69,11 @@ def check_plausible(colors: Picture | Counts, options: Options) -> None:
             )
     for given in groups:
         _check_tuples(given, high, high if too_bright or too_dark else scale.top, scale)
+
+
+def _is_hex_with_alpha(color: Any) -> bool:
+    """Tell whether a given colour shows that the caller means the last channel as alpha."""
+    return isinstance(color, str) and len(parse_hex(color)) == 4
 
 
 def _check_alpha(rows: np.ndarray, scale: Scale) -> None:

@@ -33,6 +33,8 @@ class Scale(NamedTuple):
     bands: bool = False
     is_top_stated: bool = False
     is_alpha_stated: bool = False
+    # 64-bit integers are read as uint8 or uint16, whichever holds their values.
+    is_depth_guessed: bool = False
 
     def has_alpha(self, colors: np.ndarray) -> bool:
         """Tell whether the last channel is alpha."""

@@ -13,7 +13,7 @@ from .._files.reading.images import current_frames
 from .._files.reading.info import carried_info
 from .._files.reel import Reel
 from .._fitting.settings import FitCenters
-from .._pixels.layout import as_array
+from .._pixels.layout import as_weights
 from .._pixels.options import Options, changed_options
 
 _DITHER_NAMES = {
@@ -65,7 +65,7 @@ class WSM(Options):
             )
         for name in "weights", "mask":
             if getattr(self, name) is not None:
-                values = np.array(as_array(getattr(self, name)))
+                values = np.array(as_weights(getattr(self, name)))
                 values.flags.writeable = False
                 object.__setattr__(self, name, values)
 

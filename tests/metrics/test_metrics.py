@@ -86,7 +86,6 @@ def test_memory_is_bounded():
         ([[255]], [[0]], {}, "pass data_range"),
         ([[1.0]], [[0.0]], {"data_range": 0}, "positive"),
         ([[1j]], [[0.0]], {}, "real numbers"),
-        (Image.new("L", (2, 2)), Image.new("P", (2, 2)), {}, "palette image"),
     ],
 )
 def test_bad_input(image, quantized, options, message):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_array_equal
 from PIL import Image
 from sklearn import config_context
@@ -121,3 +122,25 @@ def test_a_background_says_that_the_last_channel_is_alpha(dtype, opacity):
     for counted in frame, skwsm.ColorHistogram().add(frame):
         assert (skwsm.extract_palette(counted, **options).colors == white).all()
     assert skwsm.PaletteFeatures(**options).fit_transform([frame]).tolist() == [[1]]
+
+
+@pytest.mark.filterwarnings("error")
+def test_other_things_that_say_that_the_last_channel_is_alpha(tmp_path):
+    frame = np.full((4, 4, 4), (9, 9, 9, 0), np.uint8)
+    for name in "palette", "fixed_colors":
+        assert not skwsm.quantize(frame, **{name: ["#fff", "#0000"]}).any()
+    Image.fromarray(frame).save(tmp_path / "frame.png")
+    histogram = skwsm.dask.histogram_of_files([tmp_path / "frame.png"])
+    assert skwsm.extract_palette(histogram).colors.tolist() == [[0, 0, 0, 0]]
+
+
+def test_a_wholly_masked_tile_can_be_plotted():
+    tile = np.ma.array(IMAGE, mask=True)
+    axes = skwsm.plot.comparison(tile, tile, ax=Figure().subplots(1, 3))
+    assert axes[2].get_title() == "Error (every pixel is masked)"
+
+
+@pytest.mark.parametrize("kind", ESTIMATORS)
+def test_an_estimators_methods_can_be_pickled(kind):
+    for name in "fit", "fit_predict", "fit_transform", "predict", "score", "transform":
+        assert pickle.loads(pickle.dumps(getattr(kind, name))) is getattr(kind, name)
