@@ -23,7 +23,8 @@ jobs:
       - uses: actions/setup-python@v7
         with:
           python-version: ${{ matrix.python }}
-      - run: python -m pip install -e ".[test]" build twine
+      # For the newest Python, this takes a pre-release wheel over compiling a release.
+      - run: python -m pip install --only-binary scikit-image -e ".[test]" build twine
       - run: python -m pytest -n auto
       - name: Build the sdist, and from it the wheel
         run: python -m build && python -m twine check --strict dist/*

@@ -1,5 +1,6 @@
 """Kernels: functions that run as machine code, compiled once for each kind of call."""
 
+import logging  # noqa: F401
 import os
 import threading
 from collections.abc import Callable
@@ -12,7 +13,9 @@ from .subroutines import Subroutine
 
 _lock = threading.RLock()
 if hasattr(os, "register_at_fork"):
-    # A child forked in the middle of a compilation would find LLVM locked for good.
+    # A child forked in the middle of a compilation would find LLVM locked for good, so a
+    # fork waits for it. The compiler logs, and `logging` takes its own lock before a fork.
+    # These hooks run in reverse order, so `logging` is imported first to make it wait too.
     os.register_at_fork(
         before=_lock.acquire,
         after_in_parent=_lock.release,

@@ -20,7 +20,7 @@ from skimage import data
 from skwsm import WeightedSortMeans
 
 def fit(_=None):
-    model = WeightedSortMeans(32).fit(data.astronaut().reshape(-1, 3) / 255)
+    model = WeightedSortMeans(128, max_iter=5).fit(data.astronaut().reshape(-1, 3) / 255)
     bits = model.cluster_centers_.tobytes() + model.labels_.tobytes()
     return sha256(bits).hexdigest() + model.inertia_.hex()
 """
@@ -62,12 +62,18 @@ def test_four_threads_fit_at_once(fit):
 @posix_only
 def test_fits_in_a_pool_forked_after_a_fit(fit):
     code = """
-import multiprocessing
+import multiprocessing, os, threading
+os.sched_getaffinity = lambda pid: {0, 1}
+
+def fit_and_look_for_helpers(_):
+    return fit(), threading.active_count() > 1
+
 print(fit())
 with multiprocessing.get_context("fork").Pool(2) as pool:
-    print(*pool.map(fit, range(2)))
+    for result in pool.map(fit_and_look_for_helpers, range(2)):
+        print(*result)
 """
-    assert 3 * [fit()] == run(FIT + code, OMP_NUM_THREADS="2")
+    assert [fit(), *2 * [fit(), "True"]] == run(FIT + code, OMP_NUM_THREADS="2")
 
 
 @posix_only

@@ -3,6 +3,8 @@
 import errno
 import os
 import stat
+import subprocess
+import sys
 
 import pytest
 from PIL import Image
@@ -199,3 +201,42 @@ def test_pillow_writes_pages_of_a_tiff(tmp_path):
         )
     with Image.open(tmp_path / "a.tif") as image:
         assert image.n_frames == 2
+
+
+def test_a_reserved_name_is_given_up_if_the_rename_fails(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "link", failing(errno.EPERM))
+    monkeypatch.setattr(type(tmp_path), "replace", failing(errno.ENOSPC))
+    with pytest.raises(OSError, match="No space"):
+        write(tmp_path / "a", overwrite=False)
+    assert not list(tmp_path.iterdir())
+
+
+@posix
+def test_a_child_forked_while_a_thread_creates_a_file_can_write(tmp_path):
+    code = """
+import os, signal, threading
+from skwsm._atomic import atomic_write
+
+def write(name):
+    with atomic_write(name) as file:
+        file.write(b"new")
+
+def slow_open(*arguments):
+    os.open = real_open
+    inside.set()
+    forked.wait()
+    return real_open(*arguments)
+
+inside, forked = threading.Event(), threading.Event()
+real_open, os.open = os.open, slow_open
+threading.Thread(target=write, args=["parent"]).start()
+inside.wait()
+if not os.fork():
+    signal.alarm(20)
+    write("child")
+    os._exit(0)
+forked.set()
+os.wait()
+"""
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["child", "parent"]

@@ -119,14 +119,25 @@ def test_processes_that_compile_at_once_leave_a_sound_store():
 @posix_only
 def test_a_child_forked_during_a_compilation_can_compile():
     code = """
-import logging, os, threading, warnings, numpy, sample
+import os, signal, threading, warnings, numpy, sample
+from numba.core.compiler_lock import global_compiler_lock
+from skwsm._runtime import compiler
 warnings.simplefilter("ignore", DeprecationWarning)
-started, log = threading.Event(), logging.getLogger("skwsm.compiler")
-log.setLevel(logging.INFO)
-log.addFilter(lambda record: started.set())
+started, forking = threading.Event(), threading.Event()
+os.register_at_fork(before=forking.set)
+compile_kernel = compiler.compile_kernel
+
+def still_compiling_at_the_fork(*arguments):
+    with global_compiler_lock:
+        started.set()
+        forking.wait()
+        return compile_kernel(*arguments)
+
+compiler.compile_kernel = still_compiling_at_the_fork
 threading.Thread(target=sample.first, args=[numpy.ones(1)]).start()
 started.wait()
 if not os.fork():
+    signal.alarm(120)
     os._exit(sample.first(numpy.full(1, 10)))
 print(os.waitstatus_to_exitcode(os.wait()[1]))
 """
