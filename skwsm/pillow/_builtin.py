@@ -17,6 +17,12 @@ from .._files.modes import from_pixels, palette_of
 _CELL_BITS = (0xE0, 0xF0, 0xE0, 0xE0)
 # Median cut splits the channel whose range is widest once it is multiplied by these.
 _CHANNEL_WEIGHTS = (77, 150, 29)
+# Median cut takes about 10 ms on a drawing of this many pixels.
+_MAX_DRAWING_PIXELS = 1 << 19
+# An image with more colours than this is taken for a photo, on which it is far slower.
+_MAX_DRAWING_COLORS = 2048
+# On a photo it seldom leaves more of 256 entries unused. Sparing them adds 1% to our error.
+_USUALLY_UNUSED = 4
 
 
 def is_exact(image: Image.Image, colors: int) -> bool:
@@ -36,6 +42,19 @@ def quantized_by_pillow(rows: np.ndarray, colors: int) -> tuple[np.ndarray, np.n
     method = Image.Quantize.FASTOCTREE if has_alpha else Image.Quantize.MEDIANCUT
     result = from_pixels(rows[None]).quantize(colors, method)
     return np.asarray(result)[0], palette_of(result)
+
+
+def count_used_by_median_cut(image: Image.Image) -> int:
+    """Return how many entries of a full palette median cut would give to any pixel.
+
+    It leaves some unused by chance, and `ImageDraw` then takes those for new colours. The
+    count is exact for a small drawing, where they are many and median cut is quick.
+    """
+    is_small = image.width * image.height <= _MAX_DRAWING_PIXELS
+    if not (is_small and image.getcolors(_MAX_DRAWING_COLORS)):
+        return MAX_ENTRIES - _USUALLY_UNUSED
+    result = image.quantize(MAX_ENTRIES, Image.Quantize.MEDIANCUT)
+    return int(np.count_nonzero(result.histogram()))
 
 
 def first_in_median_cut(palette: np.ndarray, counts: np.ndarray) -> int:

@@ -14,7 +14,7 @@ from PIL import Image
 
 from .._color.color_points import entries_in_use
 from .._files.color_tables import LUMA
-from .._files.frames import OPAQUE, Frame, look_up
+from .._files.frames import MAX_ENTRIES, OPAQUE, Frame, look_up
 from .._files.hard_alpha import has_room_for_clear
 from .._files.modes import to_array, to_image
 from .._files.quantizing import asks_for_other_colors, quantized, settled
@@ -75,15 +75,20 @@ def in_pillows_place(
         (flat,), options = settled(Reel([Frame(pixels)]), method)
         frame: Frame | None = quantized(flat, colors, options)
     elif image.mode != "RGBA":
-        frame = _for_median_cut(method, pixels, colors)
+        is_full = colors == MAX_ENTRIES and not gif
+        n_entries = _builtin.count_used_by_median_cut(image) if is_full else colors
+        frame = _for_median_cut(method, pixels, n_entries)
+        frame = None if frame is None else _padded(frame, colors)
     elif gif:
         n_spared = gif.need_transparent_entry and hidden is None
         frame = _for_median_cut(method, pixels, colors - n_spared)
     else:
         frame = _for_octree(method, pixels, colors, hidden)
-    if frame and pixels is not given:
+    if frame is None:
+        return None
+    if pixels is not given:
         frame = _marked_with_alpha(frame, given)
-    return frame and _as_image(frame, image, colors, hidden)
+    return _as_image(frame, image, colors, hidden)
 
 
 def can_quantize(
@@ -265,6 +270,13 @@ def _marked_with_alpha(frame: Frame, pixels: np.ndarray) -> Frame:
     checksum = 1 + pixels[..., 3].sum(dtype=np.uint32) % (OPAQUE - 1)
     palette[np.flatnonzero(palette[:, 3])[-1:], 3] = checksum
     return Frame(frame.values, palette=palette)
+
+
+def _padded(frame: Frame, colors: int) -> Frame:
+    """Return a frame with `colors` entries; the added ones repeat its last opaque entry."""
+    last = frame.entries[frame.entries[:, 3] == OPAQUE][-1:]
+    added = last.repeat(colors - len(frame.entries), axis=0)
+    return Frame(frame.values, palette=np.concatenate([frame.entries, added]))
 
 
 def _as_image(

@@ -155,7 +155,7 @@ def test_a_quantized_image_serves_whatever_comes_next(photo, seed):
     assert len(ours.getpalette()) == len(theirs.getpalette())
     if not errors(source, theirs).any() and mode != "RGBA":
         assert ours == theirs
-    if mode == "RGBA":
+    if mode == "RGBA" or (colors == 256 and source.getcolors(2048)):
         assert count_new_colors(ours) >= count_new_colors(theirs)
 
     def pasted(image):

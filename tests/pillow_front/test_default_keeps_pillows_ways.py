@@ -150,7 +150,21 @@ def test_as_many_new_colours_can_be_drawn_on_rgba(photo, zoom):
     assert n_free > 100
     for number in range(n_free):
         ImageDraw.Draw(ours).point(divmod(number, 16), (255, number, 0))
-    assert ours.convert("RGB").getpixel((1, 0)) == (255, 16, 0)
+    assert (
+        len({ours.getpixel(divmod(number, 16)) for number in range(n_free)}) == n_free
+    )
+
+
+@pytest.mark.parametrize("size", [(200, 120), (1000, 600)])
+def test_the_entries_that_median_cut_leaves_unused_can_be_drawn_with(size):
+    patches = np.random.default_rng(0).integers(0, 200, (15, 20, 3), np.uint8)
+    image = Image.fromarray(patches).resize(size, Image.Resampling.NEAREST)
+    ours, theirs = both_ways(image.quantize)
+    n_free = 256 - len(theirs.getcolors())
+    assert n_free
+    for number in range(n_free if size == (200, 120) else 1):
+        ImageDraw.Draw(ours).point((number, 0), (255, number, 0))
+        assert ours.convert("RGB").getpixel((number, 0)) == (255, number, 0)
 
 
 def test_what_pillow_does_exactly_is_pillows(photo):
