@@ -34,6 +34,13 @@ def save_by_default(
     """Write a GIF as `image.encoderinfo` asks."""
     params: dict[Any, Any] = image.encoderinfo
     disposal = params.get("disposal", image.info.get("disposal")) if save_all else None
+    appended = params.get("append_images", ()) if save_all else ()
+    # A generator could not be gone through again, were a late frame not to suit.
+    is_listed = isinstance(appended, list | tuple)
+    known = [image, *appended] if is_listed else [image]
+    if _restores_previous(disposal) and any(each.mode == "P" for each in known):
+        # Their palettes may be ours already, so it is too late to stand aside.
+        params["optimize"] = False
     optimizes = params.get("optimize", True)
     if (
         "palette" in image.info
@@ -42,21 +49,18 @@ def save_by_default(
     ):
         with _set_to(standing_aside, True):
             return by_pillow()
-    appended = params.get("append_images", ()) if save_all else ()
-    # A generator could not be gone through again, were a late frame not to suit.
-    is_listed = isinstance(appended, list | tuple)
     is_plain = optimizes and not any(
         name in params or image.info.get(name) for name in _STEERING
     )
     if save_all and is_listed and is_plain:
         with suppress(NoTemporarySpace):  # Pillow's writer holds the frames in memory
-            if write_animation(method, [image, *appended], params, file):
+            if write_animation(method, known, params, file):
                 return None
     if not is_listed:
         params["append_images"] = _made_outside(appended)
     # Pillow reads a file with transparency only if its first frame has an entry for that.
     need_entry = bool(disposal) and (
-        not is_listed or any(map(_may_be_transparent, [image, *appended]))
+        not is_listed or any(map(_may_be_transparent, known))
     )
     with _set_to(gif_frames, GifFrames(need_entry)):
         return by_pillow()

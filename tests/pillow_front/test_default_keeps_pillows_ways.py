@@ -219,6 +219,19 @@ def test_a_disposed_opaque_frame_leaves_transparency_behind(photo, kind):
     assert_array_equal(ours == 0, is_transparent)
 
 
+@pytest.mark.parametrize("kind", [list, iter])
+@pytest.mark.parametrize("disposal", [3, [1, 3, 2, 1]])
+def test_quantized_frames_get_no_holes_when_a_frame_is_undone(photo, kind, disposal):
+    frames = [Image.fromarray(photo).rotate(9 * n) for n in range(4)]
+
+    def program():
+        indexed = [frame.convert("P", palette=ADAPTIVE) for frame in frames]
+        return shown(saved(*indexed, kind=kind, disposal=disposal))
+
+    for meant, ours, theirs in zip(frames, *both_ways(program), strict=True):
+        assert error(meant, ours) < error(meant, theirs)
+
+
 @pytest.mark.parametrize("params", [{}, {"disposal": 2}])
 def test_frames_that_differ_only_in_alpha_stay_apart(photo, params):
     frames = [Image.fromarray(photo) for _ in range(3)]
