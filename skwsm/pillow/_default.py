@@ -42,12 +42,21 @@ _CLEAR_LEAD = 0.8
 _ALPHA_FLOORS = (72, 136)
 # The error may grow by this share so that flat colours are matched exactly.
 _FLAT_COLOR_BUDGET = 0.1
+_MAPPING_OPTIONS = (
+    "color_space",
+    "dither",
+    "dither_strength",
+    "dither_linear",
+    "n_jobs",
+)
 
 
 class GifFrames(NamedTuple):
     """Says that the images being quantized are on their way into Pillow's GIF writer."""
 
     need_transparent_entry: bool
+    # A "P" image with the palette that the file is to have, if that is settled.
+    palette: Image.Image | None = None
 
 
 gif_frames: ContextVar[GifFrames | None] = ContextVar("gif_frames", default=None)
@@ -57,12 +66,17 @@ def in_pillows_place(
     method: WSM, image: Image.Image, colors: int
 ) -> Image.Image | None:
     """Return a loaded RGB, RGBA, L or P image quantized, or None to leave it to Pillow."""
+    gif = gif_frames.get()
+    if gif and gif.palette:
+        is_plain = image.mode == "RGB" and "transparency" not in image.info
+        # The method's other options shape a palette, and cannot go with a given one.
+        mapping = WSM(**{name: getattr(method, name) for name in _MAPPING_OPTIONS})
+        return mapping.quantize(image, palette=gif.palette) if is_plain else None
     is_custom = asks_for_other_colors(method)
     if not is_custom and _builtin.is_exact(image, colors):
         return None
     if (pixels := _pixels(image)) is None:
         return None
-    gif = gif_frames.get()
     hidden = _builtin.hidden_color(pixels) if pixels.shape[2] == 4 else None
     if "transparency" in image.info and hidden is None:
         return None

@@ -9,11 +9,12 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import IO, Any
 
-from PIL import Image
+from PIL import Image, ImagePalette
 
 from .._files.reel import NoTemporarySpace
 from .._wrappers import standing_aside
 from ._animation import write_animation
+from ._calls import quantize_by_default
 from ._default import GifFrames, gif_frames
 from ._method import WSM
 
@@ -41,6 +42,11 @@ def save_by_default(
     if _restores_previous(disposal) and any(each.mode == "P" for each in known):
         # Their palettes may be ours already, so it is too late to stand aside.
         params["optimize"] = False
+    if own := _own_palette(method, image, params.get("palette")):
+        if not is_listed:
+            params["append_images"] = _made_outside(appended)
+        with _set_to(gif_frames, GifFrames(False, own)):
+            return by_pillow()
     optimizes = params.get("optimize", True)
     if (
         "palette" in image.info
@@ -64,6 +70,20 @@ def save_by_default(
     )
     with _set_to(gif_frames, GifFrames(need_entry)):
         return by_pillow()
+
+
+def _own_palette(method: WSM, image: Image.Image, given: Any) -> Image.Image | None:
+    """Return the image quantized by the method, if the `given` palette came from that.
+
+    Pillow's writer quantizes the image again, and looks up each resulting colour in the
+    given palette. With its own quantizer it would find none of ours, and garble the picture.
+    """
+    if isinstance(given, ImagePalette.ImagePalette):
+        given = given.palette
+    if image.mode != "RGB" or not isinstance(given, bytes | bytearray | list):
+        return None
+    own = quantize_by_default(method, image)
+    return own if own and own.getpalette() == list(given) else None
 
 
 def _restores_previous(disposal: Any) -> bool:

@@ -232,6 +232,23 @@ def test_quantized_frames_get_no_holes_when_a_frame_is_undone(photo, kind, dispo
         assert error(meant, ours) < error(meant, theirs)
 
 
+@pytest.mark.parametrize("n_frames", [1, 3])
+@pytest.mark.parametrize("take", [Image.Image.getpalette, lambda image: image.palette])
+@pytest.mark.parametrize(
+    "method", [wsm, WSM(dither="floyd-steinberg"), WSM(fixed_colors=["#f00"])]
+)
+def test_a_gif_is_saved_with_the_palette_of_its_first_frame(
+    photo, n_frames, take, method
+):
+    frames = [Image.fromarray(photo).rotate(9 * n) for n in range(n_frames)]
+    results = both_ways(
+        lambda: shown(saved(*frames, palette=take(frames[0].quantize()))), method
+    )
+    allowance = 2 if method.dither else 1  # a dither adds error pixel by pixel
+    for meant, ours, theirs in zip(frames, *results, strict=True):
+        assert error(meant, ours) < allowance * error(meant, theirs)
+
+
 @pytest.mark.parametrize("params", [{}, {"disposal": 2}])
 def test_frames_that_differ_only_in_alpha_stay_apart(photo, params):
     frames = [Image.fromarray(photo) for _ in range(3)]
