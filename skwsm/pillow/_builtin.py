@@ -15,6 +15,8 @@ from .._files.modes import from_pixels, palette_of
 
 # The bits of red, green, blue and alpha that decide a pixel's cell in the octree.
 _CELL_BITS = (0xE0, 0xF0, 0xE0, 0xE0)
+# The bits of each channel that count when Pillow maps a colour to a given palette.
+LOOKUP_BITS = 0xFC
 # Median cut splits the channel whose range is widest once it is multiplied by these.
 _CHANNEL_WEIGHTS = (77, 150, 29)
 # Median cut takes about 10 ms on a drawing of this many pixels.

@@ -145,6 +145,8 @@ def _for_median_cut(method: WSM, pixels: np.ndarray, colors: int) -> Frame | Non
     palette, labels = frame.entries, frame.values.take(places)
     if seeks_least_error(method):
         palette = _with_flat_colors(palette, sample, labels)
+        if not gif_frames.get():
+            palette = _with_page_unrivalled(palette, sample, labels)
         if _loses_to_median_cut(rows, frame.values.ravel(), palette, colors):
             return None
     counts = np.bincount(labels, minlength=len(palette))
@@ -260,6 +262,40 @@ def _with_flat_colors(
     moved = moved[costs[moved].cumsum() <= _FLAT_COLOR_BUDGET * total]
     palette = palette.copy()
     palette[entries[moved]] = colors[moved]
+    return palette
+
+
+def _with_page_unrivalled(
+    palette: np.ndarray, sample: np.ndarray, labels: np.ndarray
+) -> np.ndarray:
+    """Move aside the entries that Pillow would take for the colour of a flat background.
+
+    Programs pass a result on as the `palette` of other frames. Pillow then rounds each
+    colour down before it looks for the nearest entry, so that an off-white entry can take
+    a whole white page.
+    """
+    sizes = np.bincount(labels, minlength=len(palette))
+    page, colors = sizes.argmax(), palette[:, :3].astype(int)
+    rounded = colors[page] & _builtin.LOOKUP_BITS
+    distances = np.square(colors - rounded).sum(axis=1)
+    is_rival = (distances <= distances[page]) & (np.arange(len(palette)) != page)
+    if not is_rival.any():
+        return palette
+    is_exact = (with_channels(sample, 4) == palette[labels]).all(axis=1)
+    is_flat = 2 * np.bincount(labels, is_exact, len(palette)) > sizes
+    is_common = sizes * len(palette) > len(sample)
+    # A rival that is a flat area too must stay exact, and is a rival in Pillow's palette also.
+    if not is_flat[page] or (is_rival & is_flat & is_common).any():
+        return palette
+    # Rounding moves a colour by under 6 levels, so this cube reaches beyond every rival.
+    spots = (rounded + np.mgrid[-6:7, -6:7, -6:7].reshape(3, -1).T).clip(0, OPAQUE)
+    spots = spots[np.square(spots - rounded).sum(axis=1) > distances[page]]
+    steps = np.square(colors[is_rival, None] - spots).sum(axis=2)
+    total = errors(sample, palette.take(labels, axis=0))[1] * len(sample)
+    if sizes[is_rival] @ steps.min(axis=1) > _FLAT_COLOR_BUDGET * total:
+        return palette
+    palette = palette.copy()
+    palette[is_rival, :3] = spots[steps.argmin(axis=1)]
     return palette
 
 

@@ -232,6 +232,29 @@ def test_quantized_frames_get_no_holes_when_a_frame_is_undone(photo, kind, dispo
         assert error(meant, ours) < error(meant, theirs)
 
 
+@pytest.mark.parametrize("dither", [Image.Dither.NONE, Image.Dither.FLOYDSTEINBERG])
+@pytest.mark.parametrize("colors", [16, 32])
+def test_a_page_stays_white_when_pillow_maps_it_to_our_palette(photo, colors, dither):
+    page = Image.new("RGB", (256, 256), "white")
+    page.paste(Image.fromarray(photo // 2))
+    shade = np.random.default_rng(0).integers(249, 253, (20, 256, 3), np.uint8)
+    page.paste(Image.fromarray(shade), (0, 130))
+
+    def program():
+        mapped = page.quantize(palette=page.quantize(colors), dither=dither)
+        return mapped.convert("RGB").getpixel((250, 250))
+
+    assert both_ways(program)[0] == (255, 255, 255)
+
+
+def test_an_off_white_panel_on_a_white_page_stays_exact(photo):
+    page = Image.new("RGB", (256, 256), "white")
+    page.paste(Image.fromarray(photo // 2))
+    page.paste((250, 250, 250), (0, 130, 256, 150))
+    ours, _ = both_ways(lambda: np.asarray(page.quantize(32).convert("RGB")))
+    assert_array_equal(ours[130:], np.asarray(page)[130:])
+
+
 @pytest.mark.parametrize("n_frames", [1, 3])
 @pytest.mark.parametrize("take", [Image.Image.getpalette, lambda image: image.palette])
 @pytest.mark.parametrize(
