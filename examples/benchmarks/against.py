@@ -18,7 +18,10 @@ from harness import geometric_mean, image_paths, print_setup, print_table, timed
 from PIL import Image
 from viewing import blurred_error, frames_of, score, squared_error
 
-REPEATS = 3
+# Two processes that run the same code differ by up to a quarter on a shared machine. So both
+# versions stay alive and take turns, a call each, and the median ratio of the turns counts.
+MIN_TURNS = 5
+TURNS_MS = 400  # a quick job gets more turns, to fill this time
 PALETTE = np.random.default_rng(0).integers(0, 256, (256, 3))
 DITHERS = "floyd-steinberg", "ordered", "blue-noise"
 FLOYD = {"dither": "floyd-steinberg"}
@@ -64,25 +67,37 @@ CASES = {
 TIME_NOISE, NOISE, SCORE_NOISE = 0.05, 0.005, 0.1
 
 
-def run(source, settings):
-    """Return the warm milliseconds of a job, and the file that it comes to."""
+def prepared(source, settings):
+    """Return a job, and a function from its result to the file that it comes to."""
     from skwsm import WSM, cli
 
     if isinstance(settings, str):
         output = source.with_name("output.png")
         words = ["quantize", str(source), "-fo", str(output), *settings.split()]
-        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
-            ms, _ = timed(lambda: cli.main(words, standalone_mode=False), 2)
-        return ms, output.read_bytes()
-    colors, image, file = settings.pop("colors", 256), Image.open(source), io.BytesIO()
-    ms, found = timed(partial(WSM(**settings).quantize, image.copy(), colors), 3)
-    found.save(file, "PNG")
-    return ms, file.getvalue()
+
+        def command():
+            with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+                cli.main(words, standalone_mode=False)
+
+        return command, lambda _: output.read_bytes()
+
+    def as_png(image):
+        image.save(file := io.BytesIO(), "PNG")
+        return file.getvalue()
+
+    colors, image = settings.pop("colors", 256), Image.open(source).copy()
+    return partial(WSM(**settings).quantize, image, colors), as_png
 
 
 def serve():
+    """Answer a new job with its file, and an empty request with the time of one more call."""
     while sys.stdin.buffer.peek(1):
-        pickle.dump(run(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+        if request := pickle.load(sys.stdin.buffer):
+            job, as_file = prepared(*request)
+            answer = as_file(job())
+        else:
+            answer, _ = timed(job)
+        pickle.dump(answer, sys.stdout.buffer)
         sys.stdout.buffer.flush()
 
 
@@ -90,6 +105,16 @@ def ask(worker, *request):
     pickle.dump(request, worker.stdin)
     worker.stdin.flush()
     return pickle.load(worker.stdout)
+
+
+def take_turns(workers):
+    """Return our median milliseconds for the job in hand, and the median ratio to theirs."""
+    turns = []
+    while len(turns) < MIN_TURNS or np.sum(turns) < TURNS_MS:
+        order = -1 if len(turns) % 2 else 1  # neither always goes first
+        turns.append([ask(worker) for worker in workers[::order]][::order])
+    ours, theirs = np.transpose(turns)
+    return np.median(ours), np.median(ours / theirs)
 
 
 def quality(source, content):
@@ -112,12 +137,12 @@ def compare(make, settings, paths, workers, folder):
         first, *others = make(Image.open(path))
         source = folder / f"{number}.png"
         first.save(source, append_images=others, duration=50, compress_level=1)
-        turns = [[ask(w, source, settings) for w in workers] for _ in range(REPEATS)]
-        times.append(np.min([[ms for ms, _ in turn] for turn in turns], axis=0))
-        if len({content for turn in turns for _, content in turn}) > 1:
-            changed += [(source, content) for _, content in turns[0]]
-    ours, theirs = geometric_mean(times)
-    cells = [f"{ours:.1f}", ratio(ours / theirs, TIME_NOISE)]
+        contents = [ask(worker, source, settings) for worker in workers]
+        times.append(take_turns(workers))
+        if len(set(contents)) > 1:
+            changed += [(source, content) for content in contents]
+    ms, time_ratio = geometric_mean(times)
+    cells = [f"{ms:.1f}", ratio(time_ratio, TIME_NOISE)]
     cells.append(f"{len(paths) - len(changed) // 2} of {len(paths)}")
     if not changed:
         return [*cells, *[""] * 5]
