@@ -5,10 +5,10 @@ pixels wide the minor inks only read as holes: red text on a black-and-white pan
 lose a third of its pixels. So after dithering, a solid stroke on a plain background is
 redrawn in its nearest ink, provided that this ink is much nearer than the background is.
 
-A background pixel is one whose colour is a palette entry, so that it is not dithered. A
-stroke is a short run of other pixels between two background pixels, along a row or a
-column. It is solid where a pixel has exactly the colour of a neighbour, which tells
-drawing from the texture of a photo.
+A background pixel is one whose colour is a palette entry, so that it is not dithered, or
+is the colour of the page. A stroke is a short run of other pixels between two background
+pixels, along a row or a column. It is solid where a pixel has exactly the colour of a
+neighbour, which tells drawing from the texture of a photo.
 """
 
 from typing import NamedTuple
@@ -34,6 +34,8 @@ _MIN_CONTRAST = 100
 # Without one colour that covers this share of the image, there is no plain background to
 # look for. This spares most photos the search.
 _MIN_BACKGROUND = 0.02
+# The commonest colour is the page, whatever it is, if it covers this share of the image.
+_MIN_PAGE = 0.2
 # Pixels that are handled at once, which bounds the memory that a large image takes.
 _STRIP_PIXELS = 1 << 18
 _NONE = -1
@@ -72,6 +74,9 @@ def redraw_strokes(
         match.points.colors[common], match.labels[common], near, near
     )
     is_plain = near.are_calm(colors, labels)
+    # A tinted page is dithered, but it is a background all the same.
+    commonest = counts[common].argmax()
+    is_plain[commonest] |= counts[common[commonest]] >= _MIN_PAGE * counts.sum()
     is_ink = ~is_plain & near.scale.is_opaque(colors)
     if not (is_plain.any() and is_ink.any()):
         return

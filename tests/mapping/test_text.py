@@ -64,10 +64,13 @@ def test_strokes_keep_one_ink(palette, color, ink, options):
 
 
 @every_mode
-@pytest.mark.parametrize(("color", "ink"), [("black", BLACK), ("red", RED)])
-def test_strokes_keep_their_ink_on_a_dithered_background(color, ink, options):
+@pytest.mark.parametrize(
+    ("n_inks", "color", "ink"),
+    [(6, "black", BLACK), (6, "red", RED), (2, "red", BLACK)],
+)
+def test_strokes_keep_their_ink_on_a_dithered_background(n_inks, color, ink, options):
     image, is_stroke = page(color, paper="#b0c8e0")
-    shown = quantize(image, palette=SIX, dither=FLOYD, **options)
+    shown = quantize(image, palette=SIX[:n_inks], dither=FLOYD, **options)
     assert share_of(ink, shown[is_stroke]) >= 0.95
 
 
