@@ -33,11 +33,12 @@ def quantize_picture(
     n_colors: int,
     options: Options,
     fit_centers: FitCenters | None = None,
-    for_size: bool = False,
+    for_size: float = 0.0,
 ) -> tuple[np.ndarray, ScaledPalette]:
     """Return a picture's indices and palette.
 
-    With `for_size`, it has two axes, and is mapped so that it compresses well.
+    With `for_size`, it has two axes, and is mapped so that it compresses well. The number
+    is the weight of size against error, which is 1 at the default quality.
     """
     if picture.is_void or not (options.palette is None or for_size):
         mapper = fit_mapper(survey(picture, options), n_colors, options, fit_centers)

@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from .._animation.clips import ClipSettings, map_clip
+from .._animation.footage import FootageSettings, draw_footage
+from .._animation.lzw_search import clear_code
+from .._animation.temporal_filter import held_still
 from .._arrays import extract_palette, quantize, quantize_indexed
 from .._color.error import shown_error
 from .._color_histogram import ColorHistogram
-from .._files.clips import ClipSettings, map_clip
 from .._files.frames import look_up
-from .._files.writing.lzw import compress
+from .._files.writing.lzw import compress, pack
 from .._kmeans.distinct import distinct_points
 from .._kmeans.nearest import nearest, nearest_labels
 from .._kmeans.sort_means import sort_means
-from .._mapping.temporal_filter import held_still
 from .._pipeline import quantize_picture
 from .._pixels.intake import take_in
 from .._pixels.options import Options
@@ -87,11 +89,18 @@ def _clips() -> None:
         noise[0], noise[1] = 0, 255
         clip = held_still([noise // 4, noise, noise ^ 32])
         frames = [take_in(pixels) for pixels in clip]
-        for dither, for_size, for_lzw in product(
-            (None, "floyd-steinberg"), (False, True), (False, True)
-        ):
-            settings = ClipSettings(True, True, False, for_lzw, for_size, True)
+        for dither, for_size in product((None, "floyd-steinberg"), (0.0, 1.0)):
+            settings = ClipSettings(True, True, False, for_size, True)
             list(map_clip(frames.__iter__, 32, Options(dither=dither), settings))
+
+
+def _footage() -> None:
+    frames = [take_in(_noise(np.uint8, _SIDE, _SIDE, 3) // step) for step in (1, 2)]
+    for space, n_colors in product(("oklab", "srgb"), (32, 256)):
+        options = Options(color_space=space, dither="floyd-steinberg")
+        settings = FootageSettings(n_colors, 10.0, False, False, 1)
+        for drawing in draw_footage(frames.__iter__, [50, 50], options, settings):
+            pack(drawing.codes, clear_code(len(drawing.palette)))
 
 
 def _rows(dtype: Any) -> None:
@@ -124,6 +133,7 @@ JOBS: tuple[Callable[[], None], ...] = (
     partial(_images, np.float64, 1, 2),
     _files,
     _clips,
+    _footage,
     _drawing,
     _large_image,
 )

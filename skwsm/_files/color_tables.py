@@ -5,8 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._animation.steps import packed
 from .._color.color_points import entries_in_use
-from .frames import MAX_ENTRIES, Frame, as_shown, look_up
+from .frames import MAX_ENTRIES, Frame, look_up
 from .reel import Reel
 
 LUMA = np.array([299, 587, 114])  # BT.601, in thousandths
@@ -53,11 +54,6 @@ def in_file_order(frames: Reel, n_fixed: int) -> Reel:
     return with_entries(frames, np.r_[np.arange(n_fixed), order])
 
 
-def codes_of(palette: np.ndarray) -> np.ndarray:
-    """Return a number for each entry's look; 0 stands for clear."""
-    return np.ascontiguousarray(as_shown(palette)).view(np.uint32)[:, 0]
-
-
 def in_one_table(frames: Reel) -> Reel:
     """Return the frames under one palette, if one can hold all that they show."""
     if frames.palette is not None:
@@ -65,13 +61,13 @@ def in_one_table(frames: Reel) -> Reel:
     codes = np.empty(0, np.uint32)
     for frame in frames:
         used = entries_in_use(frame.values.ravel(), len(frame.entries))
-        codes = np.union1d(codes, codes_of(frame.entries)[used])
+        codes = np.union1d(codes, packed(frame.entries)[used])
         if len(codes) > MAX_ENTRIES:
             return frames
     palette = codes.view(np.uint8).reshape(-1, 4)
 
     def moved(frame: Frame) -> Frame:
-        places = codes.searchsorted(codes_of(frame.entries)).astype(np.uint8)
+        places = codes.searchsorted(packed(frame.entries)).astype(np.uint8)
         return Frame(look_up(places, frame.values), frame.metadata, palette)
 
     return in_file_order(Reel(map(moved, frames)), 0)

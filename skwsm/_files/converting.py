@@ -3,56 +3,64 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import IO, NamedTuple
+from typing import IO, NamedTuple, Protocol
 
-from .._checks.warning import warn
+from .._checks.warning import MissedTarget, warn
 from .._pixels.counting import Counts
 from .._pixels.options import Options
 from .._runtime.threads import count_threads
 from . import web
+from .content import Content, content_of
 from .conversions import PALETTES_ARE_SRGB, all_in_srgb, in_one_space
+from .footage import FootageEncoder, suits_footage_encoder
 from .frames import Frame, Metadata
 from .profiles import needed_tags
-from .quantizing import Savings, counts_of, quantized_for, settled
+from .quality import (
+    DEFAULT,
+    FOOTAGE_SIZES,
+    HIGHEST,
+    OTHER_SIZES,
+    PHOTO_SIZES,
+    at_quality,
+    footage_tolerance,
+)
+from .quantizing import Savings, checked_count, counts_of, quantized_for, settled
 from .reading.info import ASPECT
-from .reel import Reel, scratch_file
+from .recipe import Recipe
+from .reel import Reel, Watcher, scratch_file
+from .scoring import frames_psnr, same_timing
+from .target_size import largest_within
 from .writing.format import Coding, Format, Params
 from .writing.writer import check_holds, encode
 
-# Takes frames, what is being done to them, and their number.
-Progress = Callable[[Iterable[Frame], str, int], Iterator[Frame]]
+# A lossy copy of a GIF must be below this share of its size, or the loss buys too little.
+_WORTHWHILE_SHARE = 0.97
 
 
-class Recipe(NamedTuple):
-    """What to make of each input."""
+class Progress(Protocol):
+    """Passes frames on, and may show what is being done to them."""
 
-    colors: int
-    options: Options
-    given: frozenset[str]  # the options that the caller chose, and that `web` leaves
-    web: bool = False
-    strip: bool = False
-    one_palette: bool = False
-    plays: int | None = None
+    def __call__(
+        self, frames: Iterable[Frame], doing: str, n_frames: int, always: bool
+    ) -> Iterator[Frame]: ...
 
 
-def recipe_of(
-    colors: int, options: Options, given: Iterable[str], **more: bool | int | None
-) -> Recipe:
-    """Return a recipe, with the options that `web` stands for filled in."""
-    recipe = Recipe(colors, options, frozenset(given), **more)  # type: ignore[arg-type]
-    if recipe.web:
-        return recipe._replace(options=web.with_defaults(options, recipe.given))
-    return recipe
+class Original(NamedTuple):
+    """The GIF that the frames were read from, for when nothing improves on it."""
+
+    n_bytes: int
+    open: Callable[[], IO[bytes]]
 
 
 class Converted(NamedTuple):
-    """A finished file, open at its start, and its frames at each stage."""
+    """A finished file, open at its start, and what there is to report of it."""
 
     content: IO[bytes]
     n_bytes: int
-    meant: Reel
-    indexed: Reel
-    written: Reel
+    n_colors: int  # of its largest palette
+    psnr: Callable[[], float | None]  # which takes a pass over the frames
+    same_timing: bool
+    quality: float | None
 
 
 def convert(
@@ -60,43 +68,180 @@ def convert(
     format: Format,
     recipe: Recipe,
     params: Params,
-    progress: Progress = lambda frames, *_: iter(frames),
+    progress: Progress = lambda frames, doing, n_frames, always: iter(frames),
     as_they_are: bool = False,
+    original: Original | None = None,
 ) -> Converted:
     """Quantize, unless indexed frames are to be written `as_they_are`, and encode."""
     check_holds(frames, format, as_patches=as_they_are)
-    frames, options = _relabelled(frames, recipe), recipe.options
-
-    def watch(doing: str, each: Iterable[Frame]) -> Iterator[Frame]:
-        return progress(each, doing, len(frames))
-
+    job = _Job(_relabelled(frames, recipe), format, recipe, params, progress)
     if as_they_are:
-        indexed = frames
-    else:
-        savings = Savings()
+        return job.written(job.frames, None)
+    job.prepare()
+    if not (recipe.only_shrinks and format.uses_lzw and not params):
+        original = None
+    if recipe.target_size is None:
+        return job.at((recipe.quality or DEFAULT) if recipe.web else None, original)
+    ceiling = recipe.quality or HIGHEST
+    if original and original.n_bytes <= recipe.target_size and not recipe.quality:
+        return job.at(HIGHEST, original)
+    done = largest_within(
+        recipe.target_size,
+        ceiling,
+        job.typical_sizes,
+        partial(job.at, original=original),
+    )
+    if done.n_bytes > recipe.target_size:
+        fewer = (
+            "the frames smaller or fewer" if len(frames) > 1 else "the picture smaller"
+        )
+        warn(
+            f"the smallest file has {done.n_bytes:,} bytes, over the target size of "
+            f"{recipe.target_size:,}; make {fewer}, or raise the target.",
+            MissedTarget,
+        )
+    return done
+
+
+class _Job:
+    """One input, which may be encoded at several qualities."""
+
+    def __init__(
+        self,
+        frames: Reel,
+        format: Format,
+        recipe: Recipe,
+        params: Params,
+        progress: Progress,
+    ) -> None:
+        self.frames, self._format, self._params = frames, format, params
+        self._recipe, self._progress = recipe, progress
+        self._options, self._savings = recipe.options, Savings()
+        self._content = Content.FILMED
+        self._is_footage = self._is_requantized = False
+
+    def prepare(self) -> None:
+        """Do the work that is the same at every quality."""
+        frames, options, recipe = self.frames, self._options, self._recipe
+        self._is_requantized = frames.outlines[0].palette is not None
         if recipe.web:
-            options, savings = web.suited(options, frames, recipe.given)
+            self._content = content_of(frames)
+            options, self._savings = web.suited(
+                options, frames, self._content, recipe.given
+            )
         flattens = options.background and frames.is_see_through
         if options.palette or options.fixed_colors or options.channel_bits or flattens:
             frames = all_in_srgb(frames, PALETTES_ARE_SRGB)
         frames, options = settled(in_one_space(frames), options)
-        indexed = quantized_for(
-            format,
-            frames,
+        n_colors = checked_count(recipe.colors, options)
+        self._is_footage = self._savings.changes and suits_footage_encoder(
+            frames, self._format, self._params, n_colors, recipe.one_palette, options
+        )
+        self.frames, self._options = frames, options
+
+    @property
+    def _is_still_photo(self) -> bool:
+        """Whether this is one photo, in a format that gains from choosing entries by cost."""
+        is_photo = len(self.frames) == 1 and self._content is Content.FILMED
+        return is_photo and not self._format.uses_lzw
+
+    @property
+    def typical_sizes(self) -> dict[int, float]:
+        """How the size of such an input usually depends on quality."""
+        if self._is_footage:
+            return FOOTAGE_SIZES
+        return PHOTO_SIZES if self._is_still_photo else OTHER_SIZES
+
+    def at(self, quality: float | None, original: Original | None) -> Converted:
+        """Return the file at this quality; or the `original`, if that is as small."""
+        done = (
+            self._drawn(quality)
+            if self._is_footage and quality
+            else self._mapped(quality)
+        )
+        if original is None:
+            return done
+        if done.n_bytes <= _WORTHWHILE_SHARE * original.n_bytes or (
+            done.n_bytes <= original.n_bytes and done.psnr() is None
+        ):
+            return done
+        done.content.close()
+        palettes = [f.palette for f in self.frames.outlines if f.palette is not None]
+        n_colors = max(map(len, palettes), default=done.n_colors)
+        return Converted(
+            original.open(), original.n_bytes, n_colors, lambda: None, True, quality
+        )
+
+    def _mapped(self, quality: float | None) -> Converted:
+        recipe = self._recipe
+        n_colors, options, savings = at_quality(
+            quality or DEFAULT,
+            self._is_still_photo,
             recipe.colors,
+            self._options,
+            self._savings,
+            recipe.given,
+        )
+        watch = self._watcher("Quantizing", quality)
+        indexed = quantized_for(
+            self._format,
+            self.frames,
+            n_colors,
             options,
             savings,
             recipe.one_palette,
-            partial(watch, "Quantizing"),
+            watch,
         )
-    effort = "web" if recipe.web and "effort" not in recipe.given else options.effort
-    coding = Coding(effort, count_threads(options.n_jobs))
-    content = scratch_file(frames)
-    watched = indexed.watched(partial(watch, "Writing"))
-    written = encode(watched, format, content, params, coding)
-    n_bytes = content.tell()
-    content.seek(0)
-    return Converted(content, n_bytes, frames, indexed, written)
+        return self.written(indexed, quality)
+
+    def written(self, indexed: Reel, quality: float | None) -> Converted:
+        """Return the file of indexed frames."""
+        content, n_bytes, shown = self._encoded(
+            indexed.watched(self._watcher("Writing", quality))
+        )
+        n_colors = max(len(outline.entries) for outline in indexed.outlines)
+        psnr = partial(frames_psnr, self.frames, indexed, shown)
+        return Converted(
+            content, n_bytes, n_colors, psnr, same_timing(self.frames, shown), quality
+        )
+
+    def _drawn(self, quality: float) -> Converted:
+        tolerance = footage_tolerance(
+            quality, self._format.uses_lzw, self._content, self._is_requantized
+        )
+        encoder = FootageEncoder(
+            self.frames,
+            self._recipe.colors,
+            self._recipe.one_palette,
+            tolerance,
+            self._options,
+            self._watcher("Quantizing", quality),
+        )
+        content, n_bytes, shown = self._encoded(self.frames, encoder)
+        is_timed = same_timing(self.frames, shown)
+        return Converted(
+            content, n_bytes, encoder.n_colors, encoder.psnr, is_timed, quality
+        )
+
+    def _encoded(
+        self, frames: Reel, encoder: FootageEncoder | None = None
+    ) -> tuple[IO[bytes], int, Reel]:
+        recipe, options = self._recipe, self._options
+        effort = (
+            "web" if recipe.web and "effort" not in recipe.given else options.effort
+        )
+        coding = Coding(effort, count_threads(options.n_jobs), encoder)
+        content = scratch_file(self.frames)
+        shown = encode(frames, self._format, content, self._params, coding)
+        n_bytes = content.tell()
+        content.seek(0)
+        return content, n_bytes, shown
+
+    def _watcher(self, doing: str, quality: float | None) -> Watcher:
+        is_search = self._recipe.target_size is not None
+        if is_search:
+            doing = f"Trying quality {quality:g}: {doing.lower()}"
+        return lambda frames: self._progress(frames, doing, len(self.frames), is_search)
 
 
 def _relabelled(frames: Reel, recipe: Recipe) -> Reel:

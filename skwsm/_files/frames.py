@@ -7,9 +7,9 @@ import numpy as np
 
 from .._histogram.histogram import looked_up
 from .._pixels.channels import with_channels
+from .._pixels.scale import MAX_ENTRIES as MAX_ENTRIES
 from .._runtime.lazy import lazy_property
 
-MAX_ENTRIES = 256  # of a palette, in every format that has one
 OPAQUE = 255
 METRES_AN_INCH = 0.0254  # PNG and BMP store whole pixels a metre
 COLOR_UNITS = 100_000  # in which PNG stores gamma and chromaticities

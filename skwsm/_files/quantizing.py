@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._animation.clips import ClipSettings, map_clip
+from .._animation.temporal_filter import held_still
 from .._checks.arguments import check_integer
 from .._fitting.settings import FitCenters
-from .._mapping.temporal_filter import held_still
 from .._pipeline import fit_mapper, quantize_picture, remap, survey
 from .._pixels.channels import common_channels, with_channels
 from .._pixels.counting import Counts, add_counts, count_colors
@@ -18,7 +19,6 @@ from .._pixels.options import DEFAULTS, DITHER_OPTIONS, Options, changed_options
 from .._pixels.picture import Picture
 from .._pixels.plausibility import check_plausible
 from .._runtime.threads import count_threads
-from .clips import ClipSettings, map_clip
 from .color_tables import in_file_order, used_entries, with_entries
 from .frames import MAX_ENTRIES, Frame, in_channels
 from .hard_alpha import allowing_for_cut, has_room_for_clear, with_hard_alpha
@@ -77,7 +77,7 @@ def quantized(
     frame: Frame, colors: int, options: Options, fit_centers: FitCenters | None = None
 ) -> Frame:
     """Return a `settled` frame indexed: by its own palette, if it has one that fits."""
-    colors = _checked_count(colors, options)
+    colors = checked_count(colors, options)
     if not frame.values.size:
         return _blank(frame)
     may_keep = frame.palette is not None and not fit_centers
@@ -91,6 +91,9 @@ class Savings(NamedTuple):
 
     entries: bool = False  # of nearly equal entries, a pixel takes what compresses best
     changes: bool = False  # in an animation, those too faint to see are left out
+    rate: float = (
+        1.0  # the error that is given for a byte, relative to the default quality
+    )
 
 
 def quantized_for(
@@ -104,9 +107,9 @@ def quantized_for(
 ) -> Reel:
     """Return `settled` frames indexed, in the way that suits a file of this format.
 
-    `watch` sees the frames of an animation go by as they are done.
+    `watch` sees the frames go by as they are done.
     """
-    colors = _checked_count(colors, options)
+    colors = checked_count(colors, options)
     if format.has_hard_alpha and options.target_psnr and frames.is_see_through:
         options = allowing_for_cut(options, counts_of(frames, options))
     # First, so that no entry is spent on what will be cut.
@@ -119,7 +122,8 @@ def quantized_for(
         return frames
     if len(frames) == 1:
         results = Reel(
-            _fitted(f, colors, options, for_size=savings.entries) for f in frames
+            _fitted(f, colors, options, for_size=savings.rate * savings.entries)
+            for f in watch(frames)
         )
     elif "duration" not in format.holds:
         results = Reel(_as_pages(frames, colors, options))
@@ -129,8 +133,7 @@ def quantized_for(
             by_scene=format.has_local_palettes and not is_shared,
             needs_clear_entry=format.needs_clear_entry,
             needs_key=format.has_hard_alpha and frames.is_see_through,
-            for_lzw=format.uses_lzw,
-            for_size=savings.changes,
+            for_size=savings.rate * savings.changes,
             keeps_exact=not savings.entries,
         )
         results = Reel(watch(_as_clip(frames, colors, options, settings)))
@@ -141,7 +144,8 @@ def quantized_for(
     return in_file_order(with_entries(results, np.flatnonzero(used)), n_fixed)
 
 
-def _checked_count(colors: int, options: Options) -> int:
+def checked_count(colors: int, options: Options) -> int:
+    """Return the number of colours, if a file's palette can hold them and any that are given."""
     if options.palette is not None and len(options.palette) > MAX_ENTRIES:
         raise ValueError(
             f"An indexed image holds {MAX_ENTRIES} colours; pass a shorter palette."
@@ -154,7 +158,7 @@ def _fitted(
     colors: int,
     options: Options,
     fit_centers: FitCenters | None = None,
-    for_size: bool = False,
+    for_size: float = 0.0,
 ) -> Frame:
     picture = picture_of(frame.pixels, options)
     indices, palette = quantize_picture(picture, colors, options, fit_centers, for_size)
@@ -180,7 +184,9 @@ def _as_clip(
         return (in_channels(frame.pixels, n_channels) for frame in reel)
 
     source = (
-        Reel(map(Frame, held_still(pixels(frames)))) if settings.for_size else frames
+        Reel(map(Frame, held_still(pixels(frames), settings.for_size**0.5)))
+        if settings.for_size
+        else frames
     )
     mapped = map_clip(
         lambda: (picture_of(each, options) for each in pixels(source)),

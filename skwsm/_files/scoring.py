@@ -34,7 +34,12 @@ def frames_psnr(originals: Reel, results: Reel, written: Reel) -> float | None:
             error = max(error, _ROUNDING_ERROR)
         total += error * result.values.size
         n_pixels += result.values.size
-    return 10 * math.log10(255**2 * n_pixels / total) if total else None
+    return psnr_of(total / n_pixels)
+
+
+def psnr_of(error: float) -> float | None:
+    """Return the PSNR of a mean squared error in 8-bit levels; None if there is no error."""
+    return 10 * math.log10(255**2 / error) if error else None
 
 
 def same_timing(originals: Reel, written: Reel) -> bool:

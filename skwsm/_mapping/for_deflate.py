@@ -73,11 +73,14 @@ def map_for_deflate(
     match: Match,
     near: Neighbours,
     strength: float,
+    size_weight: float,
     indices: np.ndarray,
 ) -> None:
     """Fill the 8-bit `indices` of one picture. They begin as zeros, as some are read early."""
     height, width = indices.shape
-    pricing = pricing_for(histogram, match, near, strength, _BIT_SHARE, width)
+    pricing = pricing_for(
+        histogram, match, near, strength, _BIT_SHARE * size_weight, width
+    )
     sets = np.zeros(near.n_entries, np.int32)
     for run, members in enumerate(near.sets, 1):
         sets[members] = run

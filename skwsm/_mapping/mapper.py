@@ -15,12 +15,12 @@ from .._runtime.lazy import lazy_property
 from .._runtime.simd import LIST_LENGTH
 from .dither import Dither, dither_frames
 from .for_deflate import map_for_deflate
-from .for_lzw import Patch, map_patch
 from .gamut import common_colors, into_gamut, pixel_counts, pure_colors
 from .neighbours import Neighbours
+from .patches import map_patch
 from .strokes import has_background, redraw_strokes
 
-_MIN_ENTRIES_FOR_SIZE = 17  # fewer are never nearly equal
+_MIN_ENTRIES_FOR_SIZE = 17  # at the default quality, fewer are never nearly equal
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +42,18 @@ class Mapper:
         """Whether a pixel's index depends on other pixels."""
         return self.dither is not None and self.dither.diffuses
 
-    @property
-    def may_choose_for_size(self) -> bool:
-        """Whether diffusion can take, of nearly equal entries, those that compress best."""
+    def chooses_for_size(self, size_weight: float) -> bool:
+        """Tell whether diffusion will take, of nearly equal entries, those that compress best.
+
+        `size_weight` is that of size against error, which is 1 at the default quality.
+        """
         is_plain = (
             self.dither is not None and self.diffuses and not self.dither.in_light
         )
-        return is_plain and _MIN_ENTRIES_FOR_SIZE <= len(self.palette) <= 256
+        has_choice = size_weight > 1 or len(self.palette) >= _MIN_ENTRIES_FOR_SIZE
+        return (
+            bool(size_weight) and is_plain and has_choice and len(self.palette) <= 256
+        )
 
     @lazy_property
     def by_place(self) -> "Mapper":
@@ -97,14 +102,16 @@ class Mapper:
             histogram, self.match(histogram.rows), shape, corner, left_out
         )
 
-    def map_patch(self, pixels: np.ndarray, patch: Patch) -> np.ndarray:
-        """Return the indices of part of a frame, if `may_choose_for_size`."""
+    def map_patch(
+        self, pixels: np.ndarray, settled: np.ndarray, for_size: float
+    ) -> np.ndarray:
+        """Return the indices of part of a frame, if it `chooses_for_size`."""
         assert self.dither
         rows = pixels.reshape(-1, pixels.shape[-1])
         histogram = histogram_of(rows, None, self.palette.scale, self.n_threads)
         match = self.match(histogram.rows)
         return map_patch(
-            histogram, match, self._neighbours, self.dither.strength, patch
+            histogram, match, self._neighbours, self.dither.strength, for_size, settled
         )
 
     def _takes_cube(self, rows: np.ndarray) -> bool:
@@ -135,11 +142,12 @@ class Mapper:
         shape: tuple[int, ...],
         corner: tuple[int, int] = (0, 0),
         left_out: np.ndarray | None = None,
-        for_size: bool = False,
+        for_size: float = 0.0,
     ) -> np.ndarray:
         """Return the indices of a histogram's pixels, given the match of its colours.
 
-        With `for_size`, they are one picture, and diffusion prefers what compresses well.
+        With `for_size`, they are one picture, and diffusion prefers what compresses well:
+        the more so, the larger that number is.
         """
         if self.dither is None:
             return histogram.spread(match.labels.astype(self.dtype)).reshape(shape)
@@ -156,8 +164,10 @@ class Mapper:
             # In an ordered dither, a colour's result may not depend on the other pixels.
             flat = pure_colors(match) if counts is None else common_colors(counts)
             mapped = into_gamut(match, flat, near, self._stored_neighbours)
-        if for_size and self.may_choose_for_size:
-            map_for_deflate(histogram, mapped, near, self.dither.strength, indices)
+        if self.chooses_for_size(for_size):
+            map_for_deflate(
+                histogram, mapped, near, self.dither.strength, for_size, indices
+            )
         else:
             dither_frames(
                 self.dither, histogram, mapped, near, frames, corner, left_out

@@ -1,5 +1,6 @@
 """Flags that the commands share, and their translation to options and limits."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -10,11 +11,13 @@ import numpy as np
 from click.core import ParameterSource
 
 from .._files.modes import from_pixels
+from .._files.quality import DEFAULT, HIGHEST, LOWEST
 from .._files.reading.limits import Limits
+from .._files.recipe import parse_size
 from .._palette_files.reading import MAX_BYTES, read_palette
 from .._pixels.options import COLOR_SPACES, DITHERS, EFFORTS, Options, parse_hex
 from ._inputs import is_stream, pillow_held_to, read_or_name
-from ._terminal import announce_compilation, note
+from ._terminal import PNGQUANT_QUALITY_CURE, announce_compilation, note
 
 # Above the largest phone sensors; and, as frames stream, minutes of a recording.
 _MAX_PICTURE_PIXELS, _MAX_PIXELS = 250_000_000, 1_000_000_000
@@ -31,6 +34,39 @@ def _parse_bits(_: click.Context, __: click.Parameter, text: str | None) -> Any:
     return bits if len(bits) > 1 else bits[0]
 
 
+def _parse_quality(_: click.Context, __: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    if re.fullmatch(r"\d+-\d*", text):
+        raise click.UsageError(
+            f"--quality MIN-MAX is pngquant's; here, {PNGQUANT_QUALITY_CURE}."
+        )
+    if not (re.fullmatch("[0-9]{1,3}", text) and LOWEST <= int(text) <= HIGHEST):
+        raise click.BadParameter(
+            f"{text!r} is not a whole number from {LOWEST} to {HIGHEST}."
+        )
+    return int(text)
+
+
+def _parse_size(_: click.Context, __: click.Parameter, text: str | None) -> Any:
+    try:
+        return None if text is None else parse_size(text)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+QUALITY = click.option(
+    "--quality",
+    callback=_parse_quality,
+    metavar=f"{LOWEST}..{HIGHEST}",
+    help=f"Higher looks better and is larger. Implies --web, which alone is {DEFAULT}.",
+)
+TARGET_SIZE = click.option(
+    "--target-size",
+    callback=_parse_size,
+    metavar="SIZE",
+    help="The best file of at most this size, such as 500k, 8MB or 2MiB. Implies --web.",
+)
 _IMAGE_FLAGS = [
     click.option(
         "--effort",

@@ -12,9 +12,10 @@ from typing import IO, NamedTuple
 from PIL import Image
 
 from .. import _atomic
-from .._files.converting import at_rate
+from .._files.converting import Original, at_rate
 from .._files.frames import GIF_TICK_MS
 from .._files.reading.folders import folders_under, images_in, subfolders_of
+from .._files.reading.gif import SIGNATURES as GIF_SIGNATURES
 from .._files.reading.limits import LimitError, Limits
 from .._files.reading.reader import opened, read_frames, size_of
 from .._files.reading.sequences import files_in, first_boundary
@@ -33,6 +34,7 @@ class Source(NamedTuple):
     frames: Reel
     n_bytes: int
     content: bytes | None = None  # if it was asked for
+    gif: Original | None = None  # the file itself, if it is one GIF
 
 
 def find_images(
@@ -128,7 +130,25 @@ def read(
         elif loss:
             note(loss)
         content = file.read() if keeps else None
-        return Source(frames, size_of(file), content)
+        gif = None if next_start else _as_original(path, file)
+        return Source(frames, size_of(file), content, gif)
+
+
+def _as_original(path: Path, file: IO[bytes]) -> Original | None:
+    """Return a way to read a GIF again. A pipe's bytes are in memory already, so they stay."""
+    file.seek(0)
+    if file.read(len(GIF_SIGNATURES[0])) not in GIF_SIGNATURES:
+        return None
+    if not is_stream(path):
+        return Original(size_of(file), lambda: _copy_of(path))
+    file.seek(0)
+    content = file.read()
+    return Original(len(content), lambda: BytesIO(content))
+
+
+def _copy_of(path: Path) -> IO[bytes]:
+    # Not the open file, which Windows would not let the output replace.
+    return BytesIO(path.read_bytes())
 
 
 def read_sequence(

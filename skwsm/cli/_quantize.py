@@ -15,14 +15,21 @@ from click.core import ParameterSource
 from .._atomic import atomic_write
 from .._checks.arguments import check_range
 from .._checks.warning import MissedTarget
-from .._files.converting import convert, recipe_of
+from .._files.converting import convert
 from .._files.reading.limits import Limits
-from .._files.scoring import frames_psnr, same_timing
+from .._files.recipe import recipe_of
 from .._files.writing.format import Format
 from .._files.writing.writer import FORMATS
 from .._pixels.options import Options
 from ._batch import joint_palette, run_batch
-from ._flags import RECURSIVE, check_free, image_flags, settings_from
+from ._flags import (
+    QUALITY,
+    RECURSIVE,
+    TARGET_SIZE,
+    check_free,
+    image_flags,
+    settings_from,
+)
 from ._inputs import STANDARD_STREAM, is_stream, pillow_held_to, read, read_sequence
 from ._planning import plan_animation, plan_outputs
 from ._terminal import cause, note, one_line_messages, plain, tell, tracked
@@ -37,7 +44,7 @@ Examples:
   skwsm quantize photo.jpg --palette inks.gpl --dither blue-noise -o panel.bmp
   skwsm quantize frames/ --fps 25 --web -o clip.gif
   ffmpeg -i in.mp4 -vf fps=15,scale=480:-1 -f image2pipe -c:v ppm - |
-    skwsm quantize - --fps 15 --web -o clip.gif
+    skwsm quantize - --fps 15 --target-size 8MB -o clip.gif
 """
 
 
@@ -52,6 +59,8 @@ Examples:
 @click.option(
     "--web", is_flag=True, help="The smallest file that looks right; other flags win."
 )
+@QUALITY
+@TARGET_SIZE
 @click.option(
     "--fps", type=float, help="Join the inputs into one animation, at this rate."
 )
@@ -69,7 +78,7 @@ Examples:
 @click.option(
     "--require-target",
     is_flag=True,
-    help=f"If --target-psnr is missed, write nothing and exit with {_MISSED_STATUS}.",
+    help=f"If a target PSNR or size is missed, write nothing and exit with {_MISSED_STATUS}.",
 )
 @click.option(
     "--strip", is_flag=True, help="Leave out metadata that does not change the look."
@@ -83,6 +92,8 @@ def quantize(
     output: str | None,
     format: str | None,
     web: bool,
+    quality: int | None,
+    target_size: int | None,
     fps: float | None,
     plays: int | None,
     shared_palette: bool,
@@ -102,8 +113,8 @@ def quantize(
         for n in flags
         if context.get_parameter_source(n) is not ParameterSource.DEFAULT
     }
-    if require_target and flags["target_psnr"] is None:
-        raise click.UsageError("--require-target needs --target-psnr.")
+    if require_target and flags["target_psnr"] is None and target_size is None:
+        raise click.UsageError("--require-target needs --target-psnr or --target-size.")
     options, limits = settings_from(**flags)
     if fps is None:
         targets = plan_outputs(inputs, output, format, recursive, force)
@@ -112,7 +123,15 @@ def quantize(
         sequence, planned = plan_animation(inputs, output, format, recursive)
         targets = {inputs[0]: planned}
     choices = {"web": web, "strip": strip, "one_palette": shared_palette}
-    recipe = recipe_of(colors, options, given, plays=plays, **choices)
+    recipe = recipe_of(
+        colors,
+        options,
+        given,
+        plays=plays,
+        quality=quality,
+        target_size=target_size,
+        **choices,
+    )
     options, failed = recipe.options, dict[Path, Exception]()
     context.with_resource(pillow_held_to(limits))
     if require_target:
@@ -138,15 +157,17 @@ def quantize(
             source = read(path, limits, options.data_range, keeps)
         else:
             source = joined
-        done = convert(source.frames, its_format, recipe, {}, tracked)
-        psnr = frames_psnr(done.meant, done.indexed, done.written)
+        done = convert(
+            source.frames, its_format, recipe, {}, tracked, original=source.gif
+        )
+        psnr = done.psnr()
         # A format can lose what the fit kept. A dither, or other files, have their own say.
-        if require_target and not options.dither and options.palette is None:
-            _check_reached(psnr, flags["target_psnr"])
-        n_colors = max(len(outline.entries) for outline in done.indexed.outlines)
-        is_timed = same_timing(done.meant, done.written)
-        sizes = source.n_bytes, done.n_bytes
-        return _Outcome(done.content, source.content, n_colors, psnr, is_timed, *sizes)
+        if require_target and options.target_psnr and not options.dither:
+            _check_reached(psnr, options.target_psnr)
+        figures = done.n_colors, done.quality, psnr, done.same_timing
+        return _Outcome(
+            done.content, source.content, *figures, source.n_bytes, done.n_bytes
+        )
 
     paths = [path for path in targets if path not in failed]
     for path, result in run_batch(job, paths, flags["n_jobs"], failed):
@@ -182,6 +203,7 @@ class _Outcome(NamedTuple):
     content: IO[bytes]
     original: bytes | None
     colors: int
+    quality: float | None
     psnr: float | None
     same_timing: bool
     bytes_before: int
@@ -237,6 +259,7 @@ def _as_json(path: Path, output: Path | None, result: _Outcome) -> str:
             "input": str(path),
             "output": output and str(output),
             "colors": result.colors,
+            "quality": result.quality,
             "psnr": result.psnr,
             "bytes_before": result.bytes_before,
             "bytes_after": result.bytes_after,
@@ -246,11 +269,12 @@ def _as_json(path: Path, output: Path | None, result: _Outcome) -> str:
 
 def _in_words(path: Path, output: Path | None, result: _Outcome) -> str:
     if result.psnr is not None:
-        quality = f"PSNR {result.psnr:.1f} dB"
+        loss = f"PSNR {result.psnr:.1f} dB"
     else:
-        quality = "lossless" if result.same_timing else "same pixels, other timing"
+        loss = "lossless" if result.same_timing else "same pixels, other timing"
+    quality = "" if result.quality is None else f"quality {result.quality:g}, "
     return plain(
         f"{path} -> {output or 'skipped, as it would grow'}: "
-        f"{result.colors} colours, {quality}, "
+        f"{result.colors} colours, {quality}{loss}, "
         f"{result.bytes_before:,} -> {result.bytes_after:,} bytes"
     )

@@ -32,10 +32,12 @@ _job: ContextVar[_Job | None] = ContextVar("job", default=None)
 _Item = TypeVar("_Item")
 _QUIET_FRAMES = 30  # so short a clip is done before a count could be read
 _ERASE_LINE = "\r\x1b[K"
+PNGQUANT_QUALITY_CURE = (
+    "use --target-psnr, with --require-target for a minimum; "
+    "or --quality with one number"
+)
 _PNGQUANT_FLAGS = {
-    **dict.fromkeys(
-        ("--quality", "-Q"), "use --target-psnr, with --require-target for a minimum"
-    ),
+    "-Q": PNGQUANT_QUALITY_CURE,
     **dict.fromkeys(("--speed", "-s"), "use --effort fast, balanced or best"),
     **dict.fromkeys(
         ("--nofs", "--ordered"),
@@ -62,14 +64,19 @@ def tell(text: object) -> None:
         click.echo(_ERASE_LINE * _is_counting.is_set() + plain(text), err=True)
 
 
-def tracked(frames: Iterable[_Item], doing: str, n_frames: int = 0) -> Iterator[_Item]:
-    """Yield the frames, and count those of a long clip on the terminal, outside a batch."""
+def tracked(
+    frames: Iterable[_Item], doing: str, n_frames: int = 0, always: bool = False
+) -> Iterator[_Item]:
+    """Yield the frames, and count them on the terminal, outside a batch.
+
+    A short clip is not counted, unless that is `always` wanted.
+    """
     job = _job.get()
     shows = sys.stderr.isatty() and not (job and job.is_in_batch)
     of_all = f" of {n_frames}" if n_frames else ""
     try:
         for number, frame in enumerate(frames, 1):
-            if shows and max(number, n_frames) > _QUIET_FRAMES:
+            if shows and (always or max(number, n_frames) > _QUIET_FRAMES):
                 _is_counting.set()
                 click.echo(
                     f"{_ERASE_LINE}{doing} frame {number}{of_all}", err=True, nl=False

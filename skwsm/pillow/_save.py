@@ -1,6 +1,7 @@
 """Writing palette images and animations so that they reopen as they were meant."""
 
 from collections.abc import Iterable, Iterator
+from io import BytesIO
 from itertools import chain
 from numbers import Integral
 from os import PathLike
@@ -12,15 +13,18 @@ import numpy as np
 from PIL import Image
 
 from .._atomic import atomic_write
+from .._checks.arguments import check_integer
 from .._checks.warning import warn
 from .._exports import exported_from
 from .._files.conversions import reported
-from .._files.converting import convert, recipe_of
+from .._files.converting import Original, convert
 from .._files.exif import upright
 from .._files.frames import MAX_ENTRIES, Frame
+from .._files.quality import HIGHEST, LOWEST
 from .._files.quantizing import fit_their_palettes
-from .._files.reading.images import all_frames, current_frames
+from .._files.reading.images import all_frames, current_frames, untouched_file
 from .._files.reading.info import loop_set_by_hand
+from .._files.recipe import recipe_of
 from .._files.reel import Reel
 from .._files.writing.format import Format, Params
 from .._files.writing.writer import format_named
@@ -42,6 +46,8 @@ def save(
     colors: int = 256,
     method: WSM | int = wsm,
     web: bool = False,
+    web_quality: int | None = None,
+    target_size: int | None = None,
     strip: bool = False,
     shared_palette: bool = False,
     **params: Any,
@@ -66,6 +72,13 @@ def save(
         The image options. A number is taken for Pillow's WebP argument of this name.
     web : bool, default False
         Make the smallest file that looks right. Options that `method` names win.
+    web_quality : int, optional
+        From 1 to 100; implies `web`, which alone is 80. A higher number gives a better
+        picture and a larger file. (``quality`` is Pillow's own argument for WebP.)
+    target_size : int, optional
+        Make the best-looking file of at most this many bytes; implies `web`. Frames are
+        never dropped or resized, so if even the smallest file is larger, that is written
+        with a warning. Beside it, `web_quality` is the highest quality to use.
     strip : bool, default False
         Leave out all of the images' metadata but what changes the look.
     shared_palette : bool, default False
@@ -78,8 +91,8 @@ def save(
     Warns
     -----
     UserWarning
-        For each conversion, for metadata that the format cannot hold, and for an argument
-        that does nothing.
+        For each conversion, for metadata that the format cannot hold, for an argument
+        that does nothing, and for a `target_size` that cannot be met.
 
     Examples
     --------
@@ -91,6 +104,10 @@ def save(
     >>> Image.open(file).n_frames
     2
     """
+    if web_quality is not None:
+        web_quality = check_integer("web_quality", web_quality, LOWEST, HIGHEST)
+    if target_size is not None:
+        target_size = check_integer("target_size, in bytes,", target_size, 1)
     name = path if isinstance(path, str | PathLike) else str(getattr(path, "name", ""))
     chosen = format_named(Path(name).suffix[1:] if format is None else format)
     appended = params.pop("append_images", None) or ()
@@ -107,17 +124,19 @@ def save(
         except ValueError as error:
             warn(f"{error} It is left out.")
     params = _known(params, chosen)
+    choices = {"web": web, "quality": web_quality, "target_size": target_size}
+    recipe = recipe_of(
+        colors, method, given, strip=strip, one_palette=shared_palette, **choices
+    )
+    original = _original(image_or_frames) if recipe.web and not appended else None
     read = chain.from_iterable(_frames(s, params, method.data_range) for s in sources)
     frames = Reel(reported(read if "exif" in params else map(upright, read)))
-    recipe = recipe_of(
-        colors, method, given, web=web, strip=strip, one_palette=shared_palette
-    )
-    as_they_are = not (web or shared_palette) and fit_their_palettes(
+    as_they_are = not (recipe.web or shared_palette) and fit_their_palettes(
         frames, colors, method
     )
     # Written apart first, so that a failure leaves nothing in the caller's file.
     with convert(
-        frames, chosen, recipe, params, as_they_are=as_they_are
+        frames, chosen, recipe, params, as_they_are=as_they_are, original=original
     ).content as content:
         if isinstance(path, str | PathLike):
             with atomic_write(path) as file:
@@ -126,6 +145,13 @@ def save(
             copyfileobj(content, path)
             if hasattr(path, "flush"):
                 path.flush()
+
+
+def _original(source: Any) -> Original | None:
+    """Return the file of an open GIF, so that `web` need never write a larger one."""
+    is_gif = isinstance(source, Image.Image) and source.format == "GIF"
+    content = untouched_file(source) if is_gif else None
+    return Original(len(content), lambda: BytesIO(content)) if content else None
 
 
 def _as_pillows(method: Any, params: Params) -> tuple[WSM, Params]:

@@ -8,7 +8,7 @@ which errs on the low side, since fewer pixels are easier to fit.
 
 import numpy as np
 
-from .._files.color_tables import codes_of
+from .._animation.steps import packed
 from .._files.frames import MAX_ENTRIES, Frame, in_channels, look_up
 from .._files.quantizing import quantized
 from .._files.reel import Reel
@@ -103,5 +103,5 @@ def _is_exact(frame: Frame, result: Frame) -> bool:
     meant = in_channels(frame.values, 4).view(np.uint32)[..., 0]
     if frame.is_see_through:
         meant = meant * (frame.values[..., 3] > 0)
-    shown = look_up(codes_of(result.entries), result.values)
+    shown = look_up(packed(result.entries), result.values)
     return np.array_equal(meant, shown)

@@ -59,6 +59,17 @@ def all_frames(image: Image.Image, data_range: float | None = None) -> Iterator[
     return map(with_rgb_profile, in_8_bits(stored, data_range))
 
 
+def untouched_file(image: Any) -> bytes | None:
+    """Return the file of an open image, unless the caller may have changed what it shows."""
+    if not _is_unread(image) or image.tell():
+        return None
+    with _borrowed(image.fp) as file:
+        if Image.open(file).info != image.info:
+            return None
+        file.seek(0)
+        return file.read()
+
+
 def _current_frame(
     image: Image.Image | np.ndarray, data_range: float | None
 ) -> Frame | DeepFrame:

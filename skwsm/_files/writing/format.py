@@ -1,6 +1,6 @@
 """What the writer needs to know about a format."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from numbers import Integral
 from typing import IO, Any, NamedTuple
@@ -9,8 +9,12 @@ from PIL import Image
 
 from ..frames import Frame, look_up
 from ..reel import Reel
+from .changes import Change, Schedule
 
 Params = dict[str, Any]
+# Takes frames, their schedule and the multiple at which boxes must start, and yields the
+# changes to write.
+Draw = Callable[[Reel, Schedule, int], Iterator[Change]]
 MAX_INT32 = 2**31 - 1
 # Arguments for Pillow that every writer here follows, or that ask for what it does anyway.
 USUAL_PARAMS = frozenset({"icc_profile", "exif", "dpi", "comment", "loop", "optimize"})
@@ -22,6 +26,7 @@ class Coding(NamedTuple):
     # A preset; or "web", which is "best" where that buys bytes for its time.
     effort: str
     n_threads: int
+    draw: Draw | None = None  # if this is given, the frames need no palette
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,8 @@ class Format:
     has_hard_alpha: bool = False
     has_local_palettes: bool = False
     uses_lzw: bool = False
+    # Tells whether, with these arguments for Pillow, `write` would follow `Coding.draw`.
+    takes_drawings: Callable[[Params], bool] = lambda params: False
 
 
 def as_rgba(frame: Frame) -> Image.Image:

@@ -2,20 +2,23 @@
 
 import struct
 from collections.abc import Iterator
+from itertools import chain
 from typing import IO, Any
 
 import numpy as np
 
+from ..._animation.lzw_search import MAX_CODES, clear_code
+from ..._animation.steps import packed
 from ..._color.color_points import entries_in_use
 from ..._runtime.threads import map_ahead
-from ..color_tables import clear_entry, codes_of, in_one_table, without_grey_ramp
+from ..color_tables import clear_entry, in_one_table, without_grey_ramp
 from ..frames import GIF_TICK_MS, MAX_ENTRIES, Frame, look_up
 from ..hard_alpha import with_hard_alpha
 from ..reel import Reel
 from . import by_pillow
 from .changes import SPARSE_SHARE, Change, Schedule, changes, count_stored, schedule_of
 from .format import USUAL_PARAMS, Coding, Format, Params, checked_loop
-from .lzw import compress, in_blocks
+from .lzw import compress, in_blocks, pack
 from .timing import as_played, for_players
 
 _MAX_FIELD = 65535  # sizes, repeats and delays have 16 bits
@@ -24,9 +27,14 @@ _KEEP, _CLEAR = 1, 2  # disposal methods
 _HAS_TABLE, _EIGHT_BIT_COLOR = 0x80, 0x70
 
 
+def _is_own(params: Params) -> bool:
+    """Tell whether we can follow these arguments, so that Pillow need not write the file."""
+    return params.keys() <= USUAL_PARAMS | {"duration"}
+
+
 def _write(frames: Reel, file: IO[bytes], params: Params, coding: Coding) -> Reel:
     frames = with_hard_alpha(frames)
-    is_own = params.keys() <= USUAL_PARAMS and frames.has_one_size
+    is_own = _is_own(params) and frames.has_one_size
     # Pillow finds repeats for itself.
     asked = schedule_of(frames, _MAX_DURATION, is_own)
     schedule = for_players(asked, "GIF", GIF_TICK_MS, _MAX_DURATION)
@@ -34,7 +42,9 @@ def _write(frames: Reel, file: IO[bytes], params: Params, coding: Coding) -> Ree
     defaults: Params = {"comment": metadata.comment, "loop": None}
     if metadata.plays not in (None, 1):
         defaults["loop"] = max((metadata.plays or 0) - 1, 0)  # GIF counts repeats
-    if is_own:
+    if coding.draw:
+        _write_drawn(frames, coding.draw(frames, schedule, 1), file, defaults | params)
+    elif is_own:
         _write_changes(in_one_table(frames), schedule, file, defaults | params, coding)
     else:
         # Pillow's optimiser drops keys and scrambles palettes; without disposal, frames trail.
@@ -75,24 +85,12 @@ def _write_changes(
     n_entries = len(shared)
     if n_entries < MAX_ENTRIES and n_entries.bit_count() == 1:  # no padding to be a key
         n_entries += any(_key(each, has_clear) == n_entries for each in every_change())
-    size_bits, table = _table(shared, n_entries)
-    flags = _HAS_TABLE | _EIGHT_BIT_COLOR | size_bits
-    background = clear_entry(shared)
-    file.write(b"GIF89a" + struct.pack("<HHBBx", *first.size, flags, background or 0))
-    file.write(table + _extensions(params["loop"], params["comment"]))
+    file.write(_header(first.size, shared, n_entries, params))
 
     def coded(change: Change) -> bytes:
-        key, control = _key(change, has_clear), b""
-        if is_animated or key is not None or change.duration:
-            flags = (_CLEAR if change.is_wiped else _KEEP) << 2 | (key is not None)
-            ticks = round(change.duration / GIF_TICK_MS)
-            control = b"!\xf9\4" + struct.pack("<BHBx", flags, ticks, key or 0)
-        flags, table = 0, b""
-        if not np.array_equal(change.frame.entries, shared):
-            size_bits, table = _table(change.frame.entries, 1 + (key or 0))
-            flags = _HAS_TABLE | size_bits
-        place = struct.pack("<4HB", change.left, change.top, *change.frame.size, flags)
-        return control + b"," + place + table + _compressed(change, key, coding.effort)
+        key = _key(change, has_clear)
+        head = _frame_header(change, key, shared)
+        return head + _compressed(change, key, coding.effort)
 
     # Not `writelines`, as Pillow's writer asks no more of a file than `write`.
     for content in map_ahead(coded, every_change(), coding.n_threads):
@@ -100,13 +98,76 @@ def _write_changes(
     file.write(b";")
 
 
+def _write_drawn(
+    frames: Reel, drawn: Iterator[Change], file: IO[bytes], params: Params
+) -> None:
+    """Write changes that bring their own codes, and whose last entry is transparent."""
+    first = next(drawn)
+    shared = first.frame.entries
+    file.write(_header(frames.outlines[0].size, shared, len(shared), params))
+    for change in chain([first], drawn):
+        if not np.array_equal(change.frame.entries, shared):
+            change = _without_unused_entries(change)
+        assert change.codes is not None
+        n_entries = len(change.frame.entries)
+        # With a transparent index in its first frame, readers give a clip an alpha channel.
+        has_key = frames.is_see_through or not change.is_new.all()
+        key = n_entries - 1 if has_key else None
+        file.write(_frame_header(change, key, shared))
+        file.write(pack(change.codes, clear_code(n_entries)))
+    file.write(b";")
+
+
+def _without_unused_entries(change: Change) -> Change:
+    """Return a drawn change under a shorter table, with its codes renumbered to match."""
+    frame, codes = change.frame, change.codes
+    assert codes is not None
+    is_kept = entries_in_use(frame.values.ravel(), len(frame.entries))
+    is_kept[-1] = True
+    places, entries = is_kept.cumsum() - 1, frame.entries[is_kept]
+    # Single symbols take their new places, and all later codes move down together.
+    shift = clear_code(len(is_kept)) - clear_code(len(entries))
+    new_codes = np.arange(MAX_CODES) - shift
+    new_codes[: len(places)] = places
+    values = look_up(places.astype(np.uint8), frame.values)
+    return change._replace(
+        frame=Frame(values, frame.metadata, entries),
+        codes=new_codes.astype(np.uint16).take(codes),
+    )
+
+
+def _header(
+    size: tuple[int, int], shared: np.ndarray, n_entries: int, params: Params
+) -> bytes:
+    """Return all that comes before the frames, with a table of at least so many entries."""
+    size_bits, table = _table(shared, n_entries)
+    flags = _HAS_TABLE | _EIGHT_BIT_COLOR | size_bits
+    screen = struct.pack("<HHBBx", *size, flags, clear_entry(shared) or 0)
+    return b"GIF89a" + screen + table + _extensions(params["loop"], params["comment"])
+
+
+def _frame_header(change: Change, key: int | None, shared: np.ndarray) -> bytes:
+    """Return what precedes a change's data: its timing, its box and any table of its own."""
+    control = b""
+    if key is not None or change.duration:
+        flags = (_CLEAR if change.is_wiped else _KEEP) << 2 | (key is not None)
+        ticks = round(change.duration / GIF_TICK_MS)
+        control = b"!\xf9\4" + struct.pack("<BHBx", flags, ticks, key or 0)
+    flags, table = 0, b""
+    if not np.array_equal(change.frame.entries, shared):
+        size_bits, table = _table(change.frame.entries, 1 + (key or 0))
+        flags = _HAS_TABLE | size_bits
+    place = struct.pack("<4HB", change.left, change.top, *change.frame.size, flags)
+    return control + b"," + place + table
+
+
 def _in_fewest_entries(frame: Frame, shared: np.ndarray) -> Frame:
     """Return a frame under the file's table if that has its colours, or else under no more."""
     if np.array_equal(frame.entries, shared):
         return frame
-    codes = codes_of(frame.entries)
+    codes = packed(frame.entries)
     used = entries_in_use(frame.values.ravel(), len(codes)) | (codes == 0)
-    is_shared = codes[:, None] == codes_of(shared)
+    is_shared = codes[:, None] == packed(shared)
     if is_shared[used].any(axis=1).all():
         places, entries = is_shared.argmax(axis=1), shared
     else:
@@ -189,4 +250,5 @@ GIF = Format(
     has_hard_alpha=True,
     has_local_palettes=True,
     uses_lzw=True,
+    takes_drawings=_is_own,
 )

@@ -29,6 +29,13 @@ def compress(indices: np.ndarray, keeps_full: bool = True) -> bytes:
     return bytes([code_size]) + in_blocks(stream[:n_bytes].tobytes())
 
 
+def pack(codes: np.ndarray, clear: int) -> bytes:
+    """Return a picture's data, given its codes, of which the last is `clear`."""
+    stream = np.empty(2 * len(codes) + 16, np.uint8)
+    n_bytes = _pack(frozen(codes), clear, stream)
+    return bytes([clear.bit_length() - 1]) + in_blocks(stream[:n_bytes].tobytes())
+
+
 def in_blocks(content: bytes) -> bytes:
     """Return bytes as GIF's counted blocks, with the empty one that ends them."""
     n_full, n_left = divmod(len(content), _BLOCK_BYTES)
@@ -100,6 +107,18 @@ def _fill(
                 return trial_place, trial_bit, n_codes
             trial_place, trial_bit = place, n_bits
     return place, n_bits, n_codes
+
+
+@kernel
+def _pack(codes: np.ndarray, clear: int, stream: np.ndarray) -> int:
+    """Write the codes after a first `clear`, and return their length in bytes."""
+    n_bits, largest = _put(stream, 0, clear, clear), clear + 1
+    for number in range(len(codes)):
+        code = np.int64(peek(codes, number))
+        is_last = number == len(codes) - 1  # the code after `clear` ends the picture
+        n_bits = _put(stream, n_bits, code + is_last, largest)
+        largest = clear + 1 if code == clear else min(largest + 1, _MAX_CODES - 1)
+    return (n_bits + 7) >> 3
 
 
 @subroutine

@@ -27,23 +27,33 @@ _HAS_PROFILE, _HAS_ALPHA, _HAS_EXIF, _IS_ANIMATED = 0x20, 0x10, 0x08, 0x02
 _REPLACES = 0x02  # a frame that does not blend
 _HEADER_BYTES = 12  # "RIFF", a length and "WEBP"
 _FLAGS_PLACE = _HEADER_BYTES + 8
+_ALIGNMENT = 2  # a frame's offsets are stored in units of this many pixels
+
+
+def _is_own(params: Params) -> bool:
+    """Tell whether we can follow these arguments, so that Pillow need not write the file."""
+    known = USUAL_PARAMS | {"duration", "lossless", "method", "quality"}
+    return params.keys() <= known and bool(params.get("lossless", True))
 
 
 def _write(frames: Reel, file: IO[bytes], params: Params, coding: Coding) -> Reel:
     settings = {"lossless": True} | _EFFORTS[coding.effort]
     params = settings | still_params(frames.outlines[0]) | params
-    is_own = params.keys() <= USUAL_PARAMS | settings.keys() and params["lossless"]
+    is_own = _is_own(params)
     asked = schedule_of(frames, _MAX_DURATION, is_own)
     schedule = for_players(asked, "WebP", 1, _MAX_DURATION)
     if is_own and count_stored(schedule) > 1:
-        _write_changes(frames, schedule, file, params, coding.n_threads)
+        _write_changes(frames, schedule, file, params, coding)
+    elif coding.draw:
+        (only,) = coding.draw(frames, schedule, _ALIGNMENT)
+        by_pillow.write_webp(Reel([only.frame]), [only.duration], file, params)
     else:
         by_pillow.write_webp(frames, schedule, file, params)
     return as_played(frames, asked, schedule)
 
 
 def _write_changes(
-    frames: Reel, schedule: Schedule, file: IO[bytes], params: Params, n_threads: int
+    frames: Reel, schedule: Schedule, file: IO[bytes], params: Params, coding: Coding
 ) -> None:
     first = frames.outlines[0]
     profile = params.get("icc_profile")
@@ -59,8 +69,10 @@ def _write_changes(
     file.write(_chunk(b"ANIM", struct.pack("<4xH", plays)))
     for change, picture, blends in map_ahead(
         lambda change: (change, *_smaller_way(change, params)),
-        changes(frames, schedule, step=2),
-        n_threads,
+        coding.draw(frames, schedule, _ALIGNMENT)
+        if coding.draw
+        else changes(frames, schedule, alignment=_ALIGNMENT),
+        coding.n_threads,
     ):
         duration = round(change.duration)
         flags |= _HAS_ALPHA * blends  # what it leaves alone is clear
@@ -94,7 +106,7 @@ def _smaller_way(change: Change, params: Params) -> tuple[bytes, bool]:
     if not change.can_blend:
         return coded(pixels), False
     ways = [(coded(pixels * change.is_new[..., None]), True)]
-    if change.is_new.mean() > SPARSE_SHARE:
+    if change.codes is None and change.is_new.mean() > SPARSE_SHARE:
         ways.append((coded(pixels), False))
     return min(ways, key=lambda way: len(way[0]))
 
@@ -121,4 +133,5 @@ WEBP = Format(
     max_duration=_MAX_DURATION,
     needs_clear_entry=True,
     has_local_palettes=True,
+    takes_drawings=_is_own,
 )

@@ -1,5 +1,6 @@
 """Encoding indexed frames so that they look like their source in any format."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from numbers import Real
 from typing import IO, Any
@@ -7,11 +8,13 @@ from typing import IO, Any
 import numpy as np
 
 from ..._checks.warning import warn
-from ..conversions import each_in_srgb, in_one_space
+from ..conversions import each_in_srgb, in_one_space, warn_once
 from ..frames import METRES_AN_INCH, STRETCHED_MS, ColorTags, Frame, Metadata
+from ..profiles import in_srgb
 from ..reel import Reel
 from .bmp import BMP
-from .format import MAX_INT32, Coding, Format, Params
+from .changes import Change, Schedule
+from .format import MAX_INT32, Coding, Draw, Format, Params
 from .gif import GIF
 from .png import PNG
 from .tiff import TIFF
@@ -100,7 +103,15 @@ def encode(
     duration = None if params.get("default_image") else params.pop("duration", None)
     outlines = _timed(frames.outlines, duration)
     frames = frames.relabelled(_without(frame, replaced) for frame in outlines)
-    frames = _with_held_colors(in_one_space(frames), format)
+    frames = in_one_space(frames)
+    first = frames.outlines[0].metadata
+    if reason := _why_in_srgb(first.color, format):
+        converted: Iterable[Frame] = frames.outlines
+        if coding.draw:
+            coding = coding._replace(draw=_drawing_in_srgb(coding.draw, first, reason))
+        else:
+            converted = each_in_srgb(converted, reason)
+        frames = frames.relabelled(_without(frame, ["color"]) for frame in converted)
     outlines = _with_held_tags(frames.outlines, format)
     frames = frames.relabelled(_with_held_timing(outlines, format))
     return format.write(frames, file, params, coding)
@@ -134,20 +145,30 @@ def _without(frame: Frame, fields: list[str]) -> Frame:
     return _changed(frame, **{name: getattr(_NO_METADATA, name) for name in fields})
 
 
-def _with_held_colors(frames: Reel, format: Format) -> Reel:
-    color = frames.outlines[0].metadata.color
+def _why_in_srgb(color: ColorTags, format: Format) -> str:
+    """Return what the format cannot hold of these colour tags, as a reason; or ""."""
     if "color" in format.holds or color == ColorTags():
-        return frames
+        return ""
     if color.cicp:
-        what = "cICP"
-    elif not color.icc_profile:
-        what = "gamma or chromaticities"
-    elif "profile" in format.holds:
-        return frames
-    else:
-        what = "a profile"
-    converted = each_in_srgb(frames.outlines, f"{format.name} cannot hold {what}")
-    return frames.relabelled(_without(frame, ["color"]) for frame in converted)
+        return f"{format.name} cannot hold cICP"
+    if not color.icc_profile:
+        return f"{format.name} cannot hold gamma or chromaticities"
+    return "" if "profile" in format.holds else f"{format.name} cannot hold a profile"
+
+
+def _drawing_in_srgb(draw: Draw, first: Metadata, reason: str) -> Draw:
+    """Return `draw` with each palette converted, which is quicker than the frames' pixels."""
+
+    def converted(frames: Reel, schedule: Schedule, alignment: int) -> Iterator[Change]:
+        told, last = set(first.conversions), None
+        for change in draw(frames, schedule, alignment):
+            if last is None or not np.array_equal(change.frame.entries, last):
+                last = change.frame.entries
+                result = in_srgb(replace(change.frame, metadata=first), reason)
+                warn_once(result.metadata.conversions, told)
+            yield change._replace(frame=replace(change.frame, palette=result.entries))
+
+    return converted
 
 
 def _with_held_tags(frames: list[Frame], format: Format) -> list[Frame]:

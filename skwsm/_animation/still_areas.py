@@ -4,33 +4,32 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from .._mapping.mapper import Mapper
+from .._mapping.patches import FREE
 from .._pixels.channels import with_channels
 from .differences import changed_bands, differ
-from .for_lzw import FLEETING_BITS, FREE, LASTING_BITS, Patch
-from .mapper import Mapper
 
 # Diffusion keeps tones only in a box with room for its error to build up, and of which
 # nearly all is drawn anew; among close entries, a patchwork of two frames shows less.
 _MIN_DIFFUSED_SIDE = 48
 _MIN_NEW_SHARE, _MIN_NEW_SHARE_OF_MANY, _MANY_ENTRIES = 0.98, 0.5, 128
-_MIN_UNKEYED_SHARE = 0.7  # of new pixels, in a box that a GIF stores whole
 _STILL_RUN = 8  # unchanged pixels in a row, which are no coincidence
 
 
-class Screen:
+class ChangeMapper:
     """Maps frames of one shape in turn, only where they change.
 
     Diffused error then cannot ripple into still areas. A pixel of a thin or scattered change
     that returns to its colour in its scene's first frame gets its first index back, so that
     what moves leaves no trail. The others get blue noise in place of diffusion; or, `for_size`,
-    they make up for the error of the pixels that stay, and `for_lzw` they suit a GIF's codes.
+    they make up for the error of the pixels that stay.
     """
 
     _last: np.ndarray
     _indices: np.ndarray
 
-    def __init__(self, for_size: bool, for_lzw: bool) -> None:
-        self._for_size, self._for_lzw = for_size, for_lzw
+    def __init__(self, for_size: float) -> None:
+        self._for_size = for_size
         self._entries: np.ndarray | None = None
 
     def still_entries(self, coming: np.ndarray) -> np.ndarray:
@@ -46,23 +45,21 @@ class Screen:
         return np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
 
     def map_scene(
-        self, mapper: Mapper, frames: Iterable[tuple[np.ndarray, np.ndarray]]
+        self, mapper: Mapper, frames: Iterable[np.ndarray]
     ) -> Iterator[np.ndarray]:
-        """Yield the indices of a scene's frames, each of which comes with the next."""
-        for number, (pixels, coming) in enumerate(frames):
+        """Yield the indices of a scene's frames."""
+        for number, pixels in enumerate(frames):
             if number:
                 self._indices = self._indices.copy()
                 for rows in changed_bands(pixels, self._last):
-                    self._draw(mapper, pixels, coming, rows)
+                    self._draw(mapper, pixels, rows)
             else:
-                self._indices = self._begin(mapper, pixels, coming)
+                self._indices = self._begin(mapper, pixels)
                 self._first, self._first_indices = pixels, self._indices
             self._last, self._entries = pixels, mapper.palette.colors
             yield self._indices
 
-    def _begin(
-        self, mapper: Mapper, pixels: np.ndarray, coming: np.ndarray
-    ) -> np.ndarray:
+    def _begin(self, mapper: Mapper, pixels: np.ndarray) -> np.ndarray:
         """Map a whole frame, but for unchanged pixels whose entry the new palette has too."""
         kept = np.full(pixels.shape[:2], FREE, np.int16)
         if self._entries is not None:
@@ -74,13 +71,11 @@ class Screen:
             kept = np.where(
                 differ(pixels, self._last), kept, places.astype(np.int16)[self._indices]
             )
-        if self._for_size and mapper.may_choose_for_size:
-            return self._priced(mapper, pixels, coming, kept, kept)
+        if mapper.chooses_for_size(self._for_size):
+            return mapper.map_patch(pixels, kept, self._for_size)
         return np.where(kept == FREE, mapper(pixels), kept).astype(np.uint8)
 
-    def _draw(
-        self, mapper: Mapper, pixels: np.ndarray, coming: np.ndarray, rows: slice
-    ) -> None:
+    def _draw(self, mapper: Mapper, pixels: np.ndarray, rows: slice) -> None:
         is_new = differ(pixels[rows], self._last[rows])
         left, right = np.flatnonzero(is_new.any(axis=0))[[0, -1]].tolist()
         box = rows, slice(left, right + 1)
@@ -96,26 +91,8 @@ class Screen:
                 settled, self._first_indices[box], where=~differ(own, self._first[box])
             )
         np.copyto(settled, indices, where=~is_new)
-        if self._for_size and mapper.may_choose_for_size:
-            indices[:] = self._priced(mapper, own, coming[box], settled, indices)
+        if mapper.chooses_for_size(self._for_size):
+            indices[:] = mapper.map_patch(own, settled, self._for_size)
         else:
             found = (mapper if is_solid else mapper.by_place)(own, (rows.start, left))
             indices[:] = np.where(settled == FREE, found, settled)
-
-    def _priced(
-        self,
-        mapper: Mapper,
-        pixels: np.ndarray,
-        coming: np.ndarray,
-        settled: np.ndarray,
-        on_screen: np.ndarray,
-    ) -> np.ndarray:
-        is_free = settled == FREE
-        is_keyed = np.count_nonzero(is_free) < _MIN_UNKEYED_SHARE * is_free.size
-        saved = np.array([LASTING_BITS, FLEETING_BITS], np.uint8) * self._for_lzw
-        patch = Patch(
-            settled,
-            on_screen.astype(np.int16) if is_keyed else np.full_like(settled, FREE),
-            saved.take(differ(pixels, coming).view(np.uint8)),
-        )
-        return mapper.map_patch(pixels, patch)

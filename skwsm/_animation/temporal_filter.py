@@ -46,8 +46,13 @@ class _Band(NamedTuple):
     n_moved: np.ndarray  # by tile
 
 
-def held_still(frames: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-    """Yield 8-bit frames of one shape, without the changes that are too faint to see."""
+def held_still(
+    frames: Iterable[np.ndarray], scale: float = 1.0
+) -> Iterator[np.ndarray]:
+    """Yield 8-bit frames of one shape, without the changes that are too faint to see.
+
+    `scale` multiplies the least change that counts as seen.
+    """
     remaining = iter(frames)
     shown = next(remaining)
     height, width, n_channels = shown.shape
@@ -66,12 +71,14 @@ def held_still(frames: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
             band = _Band(
                 means[rows], shown[rows], bordered[0], bordered[1], has_moved, tiles
             )
-            _hold(frozen(pixels[rows]), tones, band)
+            _hold(frozen(pixels[rows]), tones, float(scale), band)
         yield shown
 
 
 @kernel
-def _hold(pixels: np.ndarray, tones: tuple[int, ...], band: _Band) -> None:
+def _hold(
+    pixels: np.ndarray, tones: tuple[int, ...], scale: float, band: _Band
+) -> None:
     height, width, n_channels = pixels.shape
     means, shown, moves, drifts, has_moved, n_moved = band
     for row in range(height):
@@ -85,8 +92,8 @@ def _hold(pixels: np.ndarray, tones: tuple[int, ...], band: _Band) -> None:
         for column in range(width):
             pixel, place = row * width + column, (row + 1) * (width + 2) + column + 1
             move, last = load_quad(moves, place * QUAD), (pixel + 1) * n_channels - 1
-            signs = bits(move * move > _MOVE_ALONE**2) | _exceeds(
-                moves, place, width, _MOVE
+            signs = bits(move * move > (scale * _MOVE_ALONE) ** 2) | _exceeds(
+                moves, place, width, scale * _MOVE
             )
             signs |= (len(tones) < n_channels) & (
                 peek(pixels, last) != peek(shown, last)
@@ -106,7 +113,7 @@ def _hold(pixels: np.ndarray, tones: tuple[int, ...], band: _Band) -> None:
             count = 1 if is_new else min(lane(mean, _COUNT) + 1, _MAX_AVERAGED)
             mean = mean + load_quad(moves, place * QUAD) / count
             store(means, pixel * QUAD, with_lane(mean, _COUNT, count))
-            if is_new or _exceeds(drifts, place, width, _DRIFT):
+            if is_new or _exceeds(drifts, place, width, scale * _DRIFT):
                 poke(
                     shown, start + n_channels - 1, peek(pixels, start + n_channels - 1)
                 )

@@ -7,17 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._fitting.scenes import SceneFinder
-from .._mapping.animation import Screen
 from .._mapping.mapper import Mapper
 from .._pipeline import fit_mapper, metric_of, survey
 from .._pixels.channels import with_channels
 from .._pixels.counting import Counts, add_counts, merged_counts
 from .._pixels.options import Options
 from .._pixels.picture import Picture
-from .._pixels.scale import has_alpha
+from .._pixels.scale import MAX_ENTRIES, has_alpha
 from .._runtime.threads import count_threads, map_ahead
-from .frames import MAX_ENTRIES
+from .scenes import SceneFinder
+from .still_areas import ChangeMapper
 
 # A frame that would fit a palette exactly gets its own if this share of its entries is new.
 _EXACT_CUT_SHARE = 1 / 8
@@ -32,8 +31,7 @@ class ClipSettings(NamedTuple):
     by_scene: bool
     needs_clear_entry: bool  # to leave pixels out, so a fit that is inexact spares one
     needs_key: bool  # in every scene, or players would lose the transparency of others
-    for_lzw: bool
-    for_size: bool
+    for_size: float  # the weight of size against error: 1 by default for `web`, else 0
     keeps_exact: bool
 
 
@@ -47,16 +45,19 @@ def map_clip(
 
     They are gone through twice, the counting one scene ahead of the mapping.
     """
-    frames = _with_next(picture.pixels for picture in pictures())
-    screen, last = Screen(settings.for_size, settings.for_lzw), None
-    for n_frames, counts in _scenes(pictures(), n_colors, options, settings):
+    frames = (picture.pixels for picture in pictures())
+    screen, last = ChangeMapper(settings.for_size), None
+    scenes = scenes_of(
+        pictures(), n_colors, options, settings.by_scene, settings.keeps_exact
+    )
+    for n_frames, counts in scenes:
         first, n_entries, kept = next(frames), n_colors, None
         is_inexact = len(counts.rows) > MAX_ENTRIES
         wants_entry = settings.needs_key or (settings.needs_clear_entry and is_inexact)
         if wants_entry and _lacks_clear_entry(counts, options):
             n_entries = min(n_colors, MAX_ENTRIES - 1)
         if last and len(counts.rows) > n_entries:
-            kept = _kept_entries(*last, counts, screen.still_entries(first[0]))
+            kept = _kept_entries(*last, counts, screen.still_entries(first))
         mapper = fit_mapper(counts, n_entries, options, kept=kept)
         palette, last = with_channels(mapper.palette.colors, 4), (mapper, counts)
         scene = chain([first], islice(frames, n_frames - 1))
@@ -64,19 +65,18 @@ def map_clip(
             yield indices, palette
 
 
-def _with_next(frames: Iterator[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield each frame with the one after it; the last may stay on the screen."""
-    frame = next(frames)
-    for coming in frames:
-        yield frame, coming
-        frame = coming
-    yield frame, frame
-
-
-def _scenes(
-    pictures: Iterable[Picture], n_colors: int, options: Options, settings: ClipSettings
+def scenes_of(
+    pictures: Iterable[Picture],
+    n_colors: int,
+    options: Options,
+    by_scene: bool,
+    keeps_exact: bool = False,
 ) -> Iterator[tuple[int, Counts]]:
-    """Yield each scene's number of frames, and its counts."""
+    """Yield each scene's number of frames, and its counts.
+
+    Unless it is `by_scene`, the clip is one scene. If it `keeps_exact`, a frame whose
+    colours would fit a palette begins a scene when enough of them are new.
+    """
     finder = SceneFinder(n_colors, metric_of(options))
     exact: Counts | None = None  # the scene's colours, while they fit a palette
 
@@ -89,15 +89,14 @@ def _scenes(
             count_threads(options.n_jobs),
         )
         for number, (picture, counts) in enumerate(surveyed):
-            is_cut = settings.by_scene and finder.is_cut(picture)
-            fits = settings.by_scene and len(counts.rows) <= n_colors
+            is_cut = by_scene and finder.is_cut(picture)
+            fits = by_scene and len(counts.rows) <= n_colors
             if fits and exact:
                 both = merged_counts([exact, counts])
                 n_new = len(both.rows) - len(exact.rows)
                 overflows = len(both.rows) > n_colors
                 is_cut = overflows and (
-                    is_cut
-                    or (settings.keeps_exact and n_new >= _EXACT_CUT_SHARE * n_colors)
+                    is_cut or (keeps_exact and n_new >= _EXACT_CUT_SHARE * n_colors)
                 )
                 exact = counts if is_cut else None if overflows else both
             else:

@@ -1,0 +1,1 @@
+"""From the frames of an animation to what each of them must draw."""

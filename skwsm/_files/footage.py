@@ -1,0 +1,116 @@
+"""Handing filmed frames to the footage encoder, and its drawings to a writer."""
+
+from collections.abc import Iterator
+from itertools import compress
+
+import numpy as np
+
+from .._animation.footage import FootageSettings, draw_footage, has_own_palettes
+from .._animation.steps import packed, unpacked
+from .._animation.tolerance import squared_change
+from .._pixels.channels import common_channels
+from .._pixels.options import Options
+from .._pixels.picture import Picture
+from .frames import OPAQUE, Frame, in_channels
+from .hard_alpha import has_room_for_clear
+from .quantizing import picture_of
+from .reel import Reel, Watcher
+from .scoring import psnr_of
+from .writing.changes import Change, Schedule
+from .writing.format import Format, Params
+
+
+def suits_footage_encoder(
+    frames: Reel,
+    format: Format,
+    params: Params,
+    n_colors: int,
+    one_palette: bool,
+    options: Options,
+) -> bool:
+    """Tell whether the footage encoder can do all that is asked for a filmed clip."""
+    is_diffused = (
+        options.dither in (None, "floyd-steinberg") and not options.dither_linear
+    )
+    if len(frames) == 1 or not is_diffused or not format.takes_drawings(params):
+        return False
+    if format.has_hard_alpha:
+        return not frames.is_see_through or has_room_for_clear(n_colors, options)
+    # Other formats gain only from a palette for each frame, and would lose partial alpha.
+    return (
+        has_own_palettes(n_colors, one_palette, options) and not frames.is_see_through
+    )
+
+
+class FootageEncoder:
+    """Supplies a writer with each frame's change, and keeps the figures for the report.
+
+    The error is measured against `meant`, of which the writer's frames are a copy that may
+    have its alpha cut.
+    """
+
+    def __init__(
+        self,
+        meant: Reel,
+        n_colors: int,
+        one_palette: bool,
+        tolerance: float,
+        options: Options,
+        watch: Watcher,
+    ) -> None:
+        self._meant, self._options, self._watch = meant, options, watch
+        self._settings = n_colors, tolerance, one_palette
+        self._errors: list[float] = []
+        self.n_colors = 0
+
+    def __call__(
+        self, frames: Reel, schedule: Schedule, alignment: int
+    ) -> Iterator[Change]:
+        """Yield the changes of the frames that `schedule` stores."""
+        is_stored = [duration is not None for duration in schedule]
+        durations = [duration for duration in schedule if duration is not None]
+        n_channels = common_channels(3, *(each.n_channels for each in frames.outlines))
+        has_clear = frames.is_see_through
+
+        def pictures() -> Iterator[Picture]:
+            for frame in compress(frames, is_stored):
+                pixels = in_channels(frame.pixels, n_channels if has_clear else 3)
+                yield picture_of(pixels, self._options)
+
+        settings = FootageSettings(*self._settings, has_clear, alignment)
+        drawings = draw_footage(pictures, durations, self._options, settings)
+        originals = compress(self._watch(self._meant), is_stored)
+        for original, drawing, duration in zip(
+            originals, drawings, durations, strict=True
+        ):
+            self._errors.append(_shown_error(original, drawing.shown))
+            transparent = len(drawing.palette) - 1
+            self.n_colors = max(self.n_colors, transparent + has_clear)
+            rows, columns = drawing.box
+            yield Change(
+                Frame(drawing.indices, original.metadata, drawing.palette),
+                columns.start,
+                rows.start,
+                drawing.indices != transparent,
+                duration,
+                drawing.is_wiped,
+                drawing.codes,
+            )
+
+    def psnr(self) -> float | None:
+        """Return the PSNR of the frames that were written; None if nothing was lost."""
+        is_grey = all(each.n_channels < 3 for each in self._meant.outlines)
+        return psnr_of(float(np.mean(self._errors)) / (3 if is_grey else 1))
+
+
+def _shown_error(original: Frame, shown: np.ndarray) -> float:
+    """Return the squared error per pixel, summed over RGB, over black and over white."""
+    colors = packed(original.pixels)
+    if not original.is_see_through:
+        return 3 * float(squared_change(colors, shown).mean(dtype=np.float64))
+    one, other = (unpacked(each).astype(np.float32) for each in (colors, shown))
+    over_black = (
+        one[..., :3] * one[..., 3:] - other[..., :3] * other[..., 3:]
+    ) / OPAQUE
+    over_white = over_black - (one[..., 3:] - other[..., 3:])
+    return 3 * float((over_black**2 + over_white**2).mean(dtype=np.float64)) / 2
