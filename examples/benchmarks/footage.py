@@ -1,122 +1,168 @@
-"""GIFs of filmed clips by `skwsm quantize --web`, beside gifski's default."""
+"""GIFs of real video clips by `skwsm quantize --web`, beside gifski and gifsicle."""
 
 import argparse
-import io
 import subprocess
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
-from harness import load_images, print_setup, print_table, race, timed
-from PIL import Image, ImageDraw, ImageSequence
+from harness import geometric_mean, print_setup, print_table, race
+from pictures import opaque
+from PIL import Image, ImageSequence
+from scipy.ndimage import gaussian_filter
 from viewing import score
 
-from skwsm.pillow import save
-
-SIZE, FPS = (480, 270), 20
-# Of gifski's, tried until its file is as small as ours.
-QUALITIES = 80, 70, 60, 50, 40, 30
-
-
-def window(photo, left, top):
-    """Return a view of the photo, which may lie between its pixels."""
-    photo = photo.resize((640, round(640 * photo.height / photo.width)))
-    box = left, top, left + SIZE[0], top + SIZE[1]
-    return photo.resize(SIZE, Image.Resampling.BICUBIC, box)
+MAX_FPS = 20
+MAX_WIDTH = 480
+N_FRAMES = 60
+SCORED_EVERY = 7  # frames
+FLICKER_SIGMA = 1.5  # pixels
+GIFSKI_QUALITIES = 50, 70, 90, 100
+GIFSKI_DEFAULT = 90
+TARGET_SHARES = 0.25, 0.5, 1.5  # of the size of our default
 
 
-def scenes(photos):
-    """A slow pan across each photo."""
-    return [window(p, 40 + 3 * n, 60 + n) for p in photos for n in range(10)]
+def run(*words):
+    return subprocess.run(list(map(str, words)), check=True, capture_output=True).stdout
 
 
-def camera(photos):
-    """A fixed view with a small moving object and noise, passed through H.264."""
-    rng, raw = np.random.default_rng(0), []
-    for n in range(60):
-        frame, x, y = window(photos[0], 80, 80), 30 + 6 * n, 120 + 40 * np.sin(n / 8)
-        ImageDraw.Draw(frame).ellipse((x, y, x + 30, y + 30), (230, 60, 40))
-        noisy = np.asarray(frame) + rng.normal(0, 2, (*SIZE[::-1], 3))
-        raw.append(np.uint8(noisy.round().clip(0, 255)))
-    source = f"-f rawvideo -pix_fmt rgb24 -s {SIZE[0]}x{SIZE[1]} -r {FPS} -i -"
-    coded = ffmpeg(f"{source} -c:v libx264 -pix_fmt yuv420p -f h264 -", raw)
-    decoded = np.frombuffer(ffmpeg("-i - -f rawvideo -pix_fmt rgb24 -", [coded]), "u1")
-    return list(map(Image.fromarray, decoded.reshape(np.shape(raw))))
+class Clip:
+    """The start of a video as PNG frames in a folder, and the GIFs that are made of them."""
+
+    def __init__(self, video, folder):
+        asked = "-v fatal -select_streams v:0 -show_entries stream=r_frame_rate"
+        rate = run("ffprobe", *asked.split(), "-of", "default=nw=1:nk=1", video)
+        self.fps, self.folder = min(MAX_FPS, round(Fraction(rate.decode()))), folder
+        filters = f"fps={self.fps},scale='min({MAX_WIDTH},iw)':-1:flags=lanczos"
+        cutting = "-ss", 1, "-i", video, "-vf", filters, "-frames:v", N_FRAMES
+        run("ffmpeg", *cutting, folder / "%03d.png")
+        self.paths = sorted(folder.glob("*.png"))
+        # Without their colour tags, which the encoders treat differently.
+        self.frames = [opaque(Image.open(path))[0] for path in self.paths]
+        for frame, path in zip(self.frames, self.paths, strict=True):
+            frame.save(path, compress_level=1)
+
+    def job(self, name, *words):
+        """Return a job that runs an encoder on the frames, and returns the GIF's path."""
+        path = self.folder / f"{name}.gif"
+
+        def encode():
+            run(*words, "-o", path, f"--fps={self.fps}", *self.paths)
+            return path
+
+        return encode
+
+    def shown(self, path):
+        """Return what a GIF shows during each of the clip's frames."""
+        frames, ends = [], []
+        for frame in ImageSequence.Iterator(Image.open(path)):
+            frames.append(frame.convert("RGB"))
+            ends.append(frame.info["duration"])
+        middles = (np.arange(len(self.frames)) + 0.5) * 1000 / self.fps
+        return [frames[n] for n in np.cumsum(ends)[:-1].searchsorted(middles)]
+
+    def score(self, path, meant=None):
+        pair = (meant or self.frames)[::SCORED_EVERY], self.shown(path)[::SCORED_EVERY]
+        with ProcessPoolExecutor() as pool:
+            return np.mean(list(pool.map(score, *pair)))
+
+    def flicker(self, path):
+        """Return the RMS change of the blurred error from one frame to the next."""
+        errors = np.subtract(self.shown(path), np.array(self.frames), dtype=np.float32)
+        sigmas = 0, FLICKER_SIGMA, FLICKER_SIGMA, 0
+        return np.sqrt(np.mean(np.diff(gaussian_filter(errors, sigmas), axis=0) ** 2))
 
 
-def ffmpeg(words, parts):
-    command = ["ffmpeg", "-v", "error", *words.split()]
-    return subprocess.check_output(command, input=b"".join(parts))
+def size(path):
+    return path.stat().st_size
 
 
-def shown_frames(path):
-    """Return what a GIF shows at each tick of the clip."""
-    frames = []
-    for frame in ImageSequence.Iterator(Image.open(path)):
-        frames += [frame.convert("RGB")] * round(frame.info["duration"] * FPS / 1000)
-    return frames
+def skwsm(*flags):
+    return "skwsm", "quantize", "--force", *flags
 
 
-def mean_score(frames, path):
-    """Score every fifth frame, which takes in the last of each scene."""
-    shown = shown_frames(path)
-    assert len(shown) == len(frames)
-    with ProcessPoolExecutor() as pool:
-        return np.mean(list(pool.map(score, frames[4::5], shown[4::5])))
+def beside_gifski(clip, gifski):
+    """Yield our figures over gifski's default, at each of two efforts."""
+    efforts = "balanced", "fast"
+    jobs = [clip.job(each, *skwsm("--web", f"--effort={each}")) for each in efforts]
+    *ours, (their_ms, theirs) = race([*jobs, clip.job("gifski", gifski)], 3)
+    sizes, scores = [], {}
+    for quality in GIFSKI_QUALITIES:
+        path = clip.job(f"gifski-{quality}", gifski, "--quality", quality)()
+        sizes.append(size(path))
+        scores[quality] = clip.score(path)
+    their_flicker = clip.flicker(theirs)
+    for effort, (ms, path) in zip(efforts, ours, strict=True):
+        own = clip.score(path)
+        at_our_size = np.interp(np.log(size(path)), np.log(sizes), [*scores.values()])
+        leads = own - scores[GIFSKI_DEFAULT], own - at_our_size
+        flicker = clip.flicker(path) / their_flicker
+        yield effort, size(path) / size(theirs), *leads, flicker, ms / their_ms
 
 
-def figures(frames, gifski, folder):
-    """Return our bytes and time over gifski's, and our lead: plain, and at equal bytes."""
-    paths = [folder / f"{n:03}.png" for n in range(len(frames))]
-    for frame, path in zip(frames, paths, strict=True):
-        frame.save(path, compress_level=1)
-    ours, theirs = folder / "ours.gif", folder / "theirs.gif"
-
-    def job(*words):
-        words = [*map(str, words), f"--fps={FPS}", *paths]
-        return lambda: subprocess.run(words, check=True, capture_output=True)
-
-    jobs = job("skwsm", "quantize", "--web", "-fo", ours), job(gifski, "-o", theirs)
-    (ms, _), (their_ms, _) = race(jobs, 2)
-    own, curve = mean_score(frames, ours), []
-    for quality in None, *QUALITIES:
-        if quality:
-            job(gifski, "-o", theirs, "--quality", quality)()
-        ratio = ours.stat().st_size / theirs.stat().st_size
-        curve.append((np.log(ratio), own - mean_score(frames, theirs)))
-        if ratio >= 1:
-            break
-    at_equal_bytes = np.interp(0, *np.transpose(sorted(curve)))
-    return np.exp(curve[0][0]), curve[0][1], at_equal_bytes, ms / their_ms
+def beside_gifsicle(clip):
+    """Return sizes over that of ffmpeg's dithered GIF, and our leads in keeping its looks."""
+    source, theirs, ours = (
+        clip.folder / f"{n}.gif" for n in ("ffmpeg", "lossy", "web")
+    )
+    filters = "split[a][b];[a]palettegen[p];[b][p]paletteuse"
+    run(
+        "ffmpeg", "-r", clip.fps, "-i", clip.folder / "%03d.png", "-vf", filters, source
+    )
+    run("gifsicle", "-O3", "--lossy=80", source, "-o", theirs)
+    meant = clip.shown(source)
+    figures, their_score = [size(theirs) / size(source)], clip.score(theirs, meant)
+    for flag in "--web", f"--target-size={size(theirs)}":
+        run(*skwsm(flag), source, "-o", ours)
+        figures += size(ours) / size(source), clip.score(ours, meant) - their_score
+    return figures
 
 
-def saving(frames):
-    def pillow(frames, file, format, **params):
-        frames[0].save(file, format, save_all=True, append_images=frames[1:], **params)
+def target_sizes(clip):
+    """Yield the share of each target that is used, and the time over that of `--web`."""
+    plain = clip.job("plain", *skwsm("--web"))
+    usual = size(plain())
+    for share in TARGET_SHARES:
+        target = round(share * usual)
+        job = clip.job("target", *skwsm(f"--target-size={target}"))
+        (ms, path), (plain_ms, _) = race([job, plain], 1)
+        yield share, size(path) / target, ms / plain_ms
 
-    for name, job, repeats in ("skwsm", save, 3), ("Pillow", pillow, 1):
-        file = io.BytesIO()
-        ms, _ = timed(partial(job, frames, file, "GIF", duration=1000 / FPS), repeats)
-        yield name, ms, file.tell() // repeats
+
+def with_means(rows):
+    """Return the rows of `beside_gifski`, and then each effort's means."""
+    for effort in dict.fromkeys(row[1] for row in rows):
+        figures = np.array([row[2:] for row in rows if row[1] == effort])
+        ratios, leads = geometric_mean(figures), figures.mean(axis=0)
+        rows = [*rows, ("mean", effort, ratios[0], *leads[1:3], *ratios[3:])]
+    return rows
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("photos", help="a folder")
+    parser.add_argument("clips", type=Path, help="a folder of videos that ffmpeg reads")
     parser.add_argument("gifski", help="the command")
     args = parser.parse_args()
     print_setup()
-    photos, rows = load_images(args.photos), []
-    for make, firsts in (scenes, (0, 2)), (camera, (0, 12, 24)):
-        for first in firsts:
-            with tempfile.TemporaryDirectory() as folder:
-                found = figures(make(photos[first::5]), args.gifski, Path(folder))
-            rows.append((f"{make.__name__}, from photo {first + 1}", *found))
-    header = "clip", "bytes / gifski's", "lead", "at equal bytes", "time / its"
-    print_table(header, rows)
-    print_table(["`save` of the scenes", "ms", "bytes"], saving(scenes(photos[::5])))
+    filmed, finished, limited = [], [], []
+    for video in sorted(args.clips.iterdir()):
+        with tempfile.TemporaryDirectory() as folder:
+            try:
+                clip = Clip(video, Path(folder))
+            except (subprocess.CalledProcessError, ValueError):
+                print(f"{video.name} is no video, and is skipped.")
+                continue
+            filmed += [(video.stem, *row) for row in beside_gifski(clip, args.gifski)]
+            finished.append((video.stem, *beside_gifsicle(clip)))
+            limited += [(video.stem, *row) for row in target_sizes(clip)]
+    ratios = "bytes / gifski's", "lead", "at equal bytes", "flicker / its", "time / its"
+    print_table(["clip", "effort", *ratios], with_means(filmed))
+    ours = "--web: bytes", "lead", "at gifsicle's size: bytes", "lead"
+    print_table(["ffmpeg's GIF of", "gifsicle: bytes", *ours], finished)
+    header = "clip", "target / default size", "share used", "time / one encoding"
+    print_table(header, limited)
 
 
 if __name__ == "__main__":

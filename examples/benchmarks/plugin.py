@@ -6,7 +6,6 @@ from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
-from footage import scenes
 from harness import load_images, print_setup, print_table, timed
 from matplotlib.animation import FuncAnimation
 from matplotlib.figure import Figure
@@ -14,6 +13,20 @@ from PIL import Image, ImageSequence
 
 import skwsm
 from skwsm.metrics import mse
+
+SIZE = 480, 270
+
+
+def window(photo, left, top):
+    """Return a view of the photo, which may lie between its pixels."""
+    photo = photo.resize((640, round(640 * photo.height / photo.width)))
+    box = left, top, left + SIZE[0], top + SIZE[1]
+    return photo.resize(SIZE, Image.Resampling.BICUBIC, box)
+
+
+def scenes(photos):
+    """A slow pan across each photo."""
+    return [window(p, 40 + 3 * n, 60 + n) for p in photos for n in range(10)]
 
 
 def by_matplotlib(path):
