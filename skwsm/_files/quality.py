@@ -79,14 +79,15 @@ def at_quality(
 ) -> tuple[int, Options, Savings]:
     """Return the settings of the default quality, changed for this one.
 
-    The options that were `given` stand, and so do fixed colours.
+    The options that were `given` stand, and so do fixed colours. A target PSNR keeps all
+    the colours that it needs.
     """
     if quality == DEFAULT:
         return n_colors, options, savings
     rate = min(_rate(quality), _MAX_STILL_RATE)
     fewest = _FEWEST_COLORS + len(options.fixed_colors or ())
     all_colors = _ALL_COLORS_OF_PHOTOS if is_still_photo else _ALL_COLORS_OF_OTHERS
-    if quality < all_colors and n_colors > fewest:
+    if quality < all_colors and n_colors > fewest and options.target_psnr is None:
         share = (floor(quality) - LOWEST) / (all_colors - LOWEST)
         n_colors = round(fewest * (n_colors / fewest) ** share)
     if (
