@@ -59,6 +59,9 @@ def scene_palettes(
     by_scene = not one_palette and options.palette is None
     n_entries = max(min(n_colors, MAX_COLORS), len(options.fixed_colors or ()))
     for n_frames, counts in scenes_of(pictures, n_colors, options, by_scene):
+        if options.palette is not None:
+            # Transparent pixels have an index apart, so they ask for no room in this palette.
+            counts = Counts(with_channels(counts.rows, 3), counts.weights, counts.scale)
         entries = with_channels(
             fit_mapper(counts, n_entries, options).palette.colors, 4
         )

@@ -117,6 +117,26 @@ def test_only_a_given_palettes_colours_are_shown(n_entries):
     assert colors_in(results[..., :3]) <= colors_in(palette)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("n_entries", [20, 256])
+def test_a_given_palette_keeps_transparency_without_a_warning(n_entries):
+    palette = np.random.default_rng(0).integers(0, 256, (n_entries, 3))
+    frames = np.pad(film(), [(0, 0)] * 3 + [(0, 1)], constant_values=255)
+    frames[:, :20] = 0
+    results = written(frames, method=WSM(palette=palette))
+    assert_array_equal(results[..., 3], frames[..., 3])
+    assert colors_in(results[:, 20:, :, :3]) <= colors_in(palette)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("n_frames", [1, 4])
+def test_a_low_quality_still_meets_a_target_psnr(n_frames):
+    write_frames(film(n_frames))
+    flags = "--fps=10", "--quality=20", "--target-psnr=30", "--require-target"
+    report = command("quantize", "frames", *flags, "--json", "-o", "out.gif")
+    assert json.loads(report.stdout)["psnr"] >= 30
+
+
 @pytest.mark.parametrize("params", [{}, {"colors": 32}], ids=str)
 def test_fixed_colours_stay_exact(params):
     frames = film()
