@@ -7,7 +7,7 @@ _OURS = ("skwsm", "contextlib")  # the second runs our context managers
 
 
 class MissedTarget(UserWarning):
-    """The colours that are allowed do not reach `target_psnr`."""
+    """A target PSNR or a target size could not be met."""
 
 
 def warn(message: str, category: type[UserWarning] = UserWarning) -> None:

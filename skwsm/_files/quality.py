@@ -33,8 +33,8 @@ _REQUANTIZED_FACTOR = 2
 _RENDERED_FACTOR = 0.12
 # A still's exchange rate stops at this many times the default. More smears it into streaks.
 _MAX_STILL_RATE = 6
-# Below this quality a photo loses colours, down to two at the lowest. The steps between
-# are a multiple of seven, so that every power of two, and so every bit depth, is met.
+# Below this quality a photo loses colours, down to two at the lowest. From 2 to 256 is seven
+# doublings, and each takes eight whole steps, so that every bit depth can be filled.
 _ALL_COLORS_OF_PHOTOS = 57
 # In a drawing, an APNG or a still GIF the rate saves little, so colours go sooner.
 _ALL_COLORS_OF_OTHERS = 78
