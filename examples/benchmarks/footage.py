@@ -8,7 +8,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
-from harness import geometric_mean, print_setup, print_table, race
+from harness import geometric_mean, print_setup, print_table, race, timed
 from pictures import opaque
 from PIL import Image, ImageSequence
 from scipy.ndimage import gaussian_filter
@@ -21,7 +21,7 @@ SCORED_EVERY = 7  # frames
 FLICKER_SIGMA = 1.5  # pixels
 GIFSKI_QUALITIES = 50, 70, 90, 100
 GIFSKI_DEFAULT = 90
-TARGET_SHARES = 0.25, 0.5, 1.5  # of the size of our default
+TARGET_SHARES = 0.3, 1.25  # of the size of our default
 
 
 def run(*words):
@@ -87,10 +87,11 @@ def beside_gifski(clip, gifski):
     """Yield our figures over gifski's default, at each of two efforts."""
     efforts = "balanced", "fast"
     jobs = [clip.job(each, *skwsm("--web", f"--effort={each}")) for each in efforts]
-    *ours, (their_ms, theirs) = race([*jobs, clip.job("gifski", gifski)], 3)
+    *ours, (their_ms, theirs) = race([*jobs, clip.job("gifski", gifski)], 2)
     sizes, scores = [], {}
     for quality in GIFSKI_QUALITIES:
-        path = clip.job(f"gifski-{quality}", gifski, "--quality", quality)()
+        job = clip.job(f"gifski-{quality}", gifski, "--quality", quality)
+        path = theirs if quality == GIFSKI_DEFAULT else job()
         sizes.append(size(path))
         scores[quality] = clip.score(path)
     their_flicker = clip.flicker(theirs)
@@ -122,12 +123,10 @@ def beside_gifsicle(clip):
 
 def target_sizes(clip):
     """Yield the share of each target that is used, and the time over that of `--web`."""
-    plain = clip.job("plain", *skwsm("--web"))
-    usual = size(plain())
+    plain_ms, plain = timed(clip.job("plain", *skwsm("--web")))
     for share in TARGET_SHARES:
-        target = round(share * usual)
-        job = clip.job("target", *skwsm(f"--target-size={target}"))
-        (ms, path), (plain_ms, _) = race([job, plain], 1)
+        target = round(share * size(plain))
+        ms, path = timed(clip.job("target", *skwsm(f"--target-size={target}")))
         yield share, size(path) / target, ms / plain_ms
 
 
@@ -154,6 +153,7 @@ def main():
             except (subprocess.CalledProcessError, ValueError):
                 print(f"{video.name} is no video, and is skipped.")
                 continue
+            print(f"Measuring {video.name}", flush=True)
             filmed += [(video.stem, *row) for row in beside_gifski(clip, args.gifski)]
             finished.append((video.stem, *beside_gifsicle(clip)))
             limited += [(video.stem, *row) for row in target_sizes(clip)]
