@@ -33,6 +33,8 @@ _MIN_RUNS_PER_COLOR = 8
 _MAX_FAINT_STEP = 24
 # Noise changes at least this share of the pixels faintly, from one frame to the next.
 _MIN_FAINT_SHARE = 0.1
+# Without noise, less than this share does, in any pair of frames.
+_MAX_NOISELESS_SHARE = 0.005
 # Real footage has from 0.05 to 0.3 of grain, and a gradient or a fade less than this.
 _MIN_GRAIN_SHARE = 0.02
 # On a screen, more than this share of the steps between neighbours are sharp. In real
@@ -53,6 +55,7 @@ class Content(Enum):
 class _Shares(NamedTuple):
     """Statistics of a frame, and of how it differs from the one before."""
 
+    changed: float  # of all pixels
     faint: float  # of all pixels, those that changed faintly
     grain: float  # of changed pixels, the faint peaks and dips along a row
     sharp: float  # of the steps between neighbours, the sharp ones
@@ -75,10 +78,16 @@ def content_of(frames: Reel) -> Content:
         # Footage of a plain wall has as few colours, but its noise gives it away.
         is_noisy = has_grain and usual.faint >= _MIN_FAINT_SHARE
         return Content.FILMED if is_noisy and not is_sharp else Content.DRAWN
-    if has_grain and not (is_sharp and has_background):
+    is_indexed = frames.outlines[0].palette is not None
+    # A pointer over a still photo. Frames that merely repeat show nothing either way.
+    most = _Shares(*measured.max(axis=0))
+    is_noiseless = (
+        most.changed > 0 and most.faint < _MAX_NOISELESS_SHARE and not is_indexed
+    )
+    if has_grain and not (is_noiseless or (is_sharp and has_background)):
         return Content.FILMED
     # A clean clip that has a palette already is kept as it is.
-    return Content.RENDERED if frames.outlines[0].palette is None else Content.DRAWN
+    return Content.DRAWN if is_indexed else Content.RENDERED
 
 
 def _is_drawn(pixels: np.ndarray) -> bool:
@@ -111,6 +120,7 @@ def _shares_of(last: Frame, frame: Frame) -> _Shares:
     colors = packed(pixels)
     counts = np.unique(colors[colors != 0], return_counts=True)[1]
     return _Shares(
+        (changes > 0).mean(),
         _are_faint(changes).mean(),
         _share(is_grain & (changes[:, 1:-1] > 0), changes),
         _share(steps > _MAX_FAINT_STEP, steps),

@@ -8,7 +8,7 @@ across the area and lands on the next thin stroke, which then gets the wrong ink
 So such a colour is first replaced by the nearest point of the hull, which is the average
 of its mix (see `_color/mixes.py`). The farther out a colour lies, the less a sprinkling of
 a second ink does to bring it closer, while the dots are as visible as ever. Minor inks are
-therefore dropped in proportion to that distance, so that pure green takes a panel's green
+therefore dropped more and more with that distance, so that pure green takes a panel's green
 alone, and not green with dots of yellow.
 
 Only the colours that can fill an area or a stroke are treated. The many rare colours of a
@@ -32,10 +32,10 @@ from .neighbours import Neighbours
 _MIN_PIXELS = 12
 # Only this many of the commonest colours are treated, which bounds the time on a photo.
 _MAX_COMMON_COLORS = 512
-# Every ink's share of a mix is lowered by the colour's distance from the hull, divided by
-# this many levels. A smaller value makes skies flatter and shifts their hue; with a larger
-# one, pure green gets dots of yellow on a six-ink panel.
-_SOLID_DISTANCE = 600
+# Every ink's share of a mix is lowered by the square of the colour's distance from the hull,
+# in units of this many levels. A smaller value shifts the hue of vivid areas in photos; with
+# a larger one, pure green gets dots of yellow on a six-ink panel.
+_SOLID_DISTANCE = 300
 # The weight of grain in a mix. It prefers near entries to far ones, and is small enough
 # that a colour inside the hull is not mistaken for one outside.
 _GRAIN_WEIGHT = 0.002
@@ -186,7 +186,7 @@ def _average_mixes(
         poke(distances, color, distance)
 
         # The main ink always keeps a share, so the sum below is never zero.
-        dropped = min(distance / _SOLID_DISTANCE, 0.99 * largest)
+        dropped = min((distance / _SOLID_DISTANCE) ** 2, 0.99 * largest)
         mean, kept = filled(miss, 0), np.float64(0)
         slot, done = start, np.int64(0)
         while done < WHOLE:

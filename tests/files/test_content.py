@@ -54,3 +54,10 @@ def test_real_footage_is_filmed_also_as_a_gif(shared_data, tmp_path):
             tool("ffmpeg", *words, tmp_path / name)
             found = content_of(Reel(frames_in(tmp_path / name)))
             assert found is Content.FILMED, (video.name, name)
+
+
+def test_a_pointer_over_a_still_photo_is_rendered():
+    frames = np.tile(data.coffee()[::2, ::2], (6, 1, 1, 1))
+    for number, frame in enumerate(frames):
+        frame[50:65, 10 * number : 10 * number + 9] = 0, 255, 0
+    assert judged(frames) is Content.RENDERED
