@@ -1,8 +1,7 @@
 """The palettes that footage is drawn with: one for each frame, or one for each scene.
 
 A frame's own palette need not serve the pixels that the screen shows well already. So it
-is fitted to a sample in which pixels that have changed, and that cannot hide their error,
-are the most common.
+is fitted to a sample in which the pixels that have changed most are the most common.
 """
 
 from collections.abc import Iterator

@@ -120,7 +120,7 @@ def _needs(
     request: Request, is_drawn: np.ndarray, tolerances: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return how much each pixel's error matters, and how far it changed, in tolerances."""
-    step, weights = request.step, is_drawn / tolerances
+    step, weights = request.step, is_drawn.astype(np.float32)
     if request.weights is not None and (request.weights[step.box] * weights).any():
         weights = weights * request.weights[step.box]
     if step.before is None:
