@@ -22,9 +22,6 @@ from .clips import scenes_of
 MAX_COLORS = MAX_ENTRIES - 1
 # The pixels in a frame's sample, by effort. More than the largest gain next to nothing.
 _SAMPLE_PIXELS = {"fast": 1 << 13, "balanced": 1 << 15, "best": 1 << 16}
-# A large box is thinned to every so many pixels before it is sampled, to save time. A
-# prime, so that it does not fall in step with the usual widths and patterns.
-_THINNING = 3
 # In the sample, a pixel weighs by how far it has changed, in tolerances, within this range.
 _CHANGE_RANGE = (0.01, 4)
 # A table costs three bytes for each entry, so a frame gets one entry for at most this many
@@ -101,8 +98,6 @@ def _sample(weights: np.ndarray, size: int) -> np.ndarray:
     This is systematic sampling: evenly spaced marks along the running total of the weights.
     """
     places = np.flatnonzero(weights)
-    if len(places) > _THINNING * size:
-        places = places[::_THINNING]
     ends = np.cumsum(weights.take(places), dtype=np.float64)
     n_marks = (ends * (min(size, 4 * len(places)) / ends[-1]) + 0.5).astype(np.int64)
     return places.repeat(np.diff(n_marks, prepend=0))

@@ -235,3 +235,11 @@ def test_footage_of_a_plain_wall_is_not_taken_for_a_drawing():
     save(list(frames), "plain.gif", duration=100)
     save(list(frames), "out.gif", duration=100, web=True)
     assert size() < size("plain.gif") / 2
+
+
+@pytest.mark.parametrize("column", [100, 101, 102])
+def test_a_thin_line_in_a_large_frame_gets_an_entry(column):
+    frames = np.array([data.coffee()[:300, n : n + 480] for n in (0, 2)])
+    frames[:, :, column] = 0, 0, 255
+    line = written(frames)[:, :, column, :3]
+    assert np.abs(line.mean(axis=1) - (0, 0, 255)).max() < 20
