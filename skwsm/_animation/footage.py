@@ -26,7 +26,7 @@ from .._pixels.scale import MAX_ENTRIES
 from .._runtime.simd import QUAD
 from .._runtime.threads import count_threads, map_ahead, run_spans
 from .lzw_search import Beam, Goal, search_strings
-from .palettes import MAX_COLORS, for_fitting, scene_palettes
+from .palettes import MAX_OPAQUE_ENTRIES, for_fitting, scene_palettes
 from .planning import OFF_COLOR, Plan, Request, plan_frame
 from .steps import Box, packed, steps_of
 from .temporal_filter import held_still
@@ -63,7 +63,7 @@ class Drawing(NamedTuple):
 
 def has_own_palettes(n_colors: int, one_palette: bool, options: Options) -> bool:
     """Tell whether every frame may have a palette of its own."""
-    has_room = len(options.fixed_colors or ()) < MAX_COLORS
+    has_room = len(options.fixed_colors or ()) < MAX_OPAQUE_ENTRIES
     is_limited = n_colors < MAX_ENTRIES or one_palette or options.palette is not None
     return has_room and not is_limited
 

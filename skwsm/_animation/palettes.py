@@ -19,8 +19,8 @@ from .._pixels.scale import EIGHT_BIT, MAX_ENTRIES
 from .clips import scenes_of
 
 # One index is needed to keep the screen, which leaves this many for colours.
-MAX_COLORS = MAX_ENTRIES - 1
-# The pixels in a frame's sample, by effort. More than the largest gain next to nothing.
+MAX_OPAQUE_ENTRIES = MAX_ENTRIES - 1
+# The pixels in a frame's sample, by effort. A larger sample gains next to nothing.
 _SAMPLE_PIXELS = {"fast": 1 << 13, "balanced": 1 << 15, "best": 1 << 16}
 # In the sample, a pixel weighs by how far it has changed, in tolerances, within this range.
 _CHANGE_RANGE = (0.01, 4)
@@ -40,9 +40,8 @@ def for_fitting(options: Options) -> Options:
     """Return the options with which the palettes of footage are fitted."""
     if options.palette is not None:
         return options
-    if (
-        options.effort == "fast"
-    ):  # to suit a palette to the dither takes most of the time
+    if options.effort == "fast":
+        # Suiting a palette to the dither takes most of a fit's time.
         return replace(options, dither=None, dither_strength=1.0)
     least = _LEAST_ACCENTS if options.color_space == "oklab" else 0
     return replace(options, accents=max(options.accents, least))
@@ -53,7 +52,7 @@ def scene_palettes(
 ) -> Iterator[tuple[int, np.ndarray]]:
     """Yield each scene's number of frames, and its opaque entries as RGB."""
     by_scene = not one_palette and options.palette is None
-    n_entries = max(min(n_colors, MAX_COLORS), len(options.fixed_colors or ()))
+    n_entries = max(min(n_colors, MAX_OPAQUE_ENTRIES), len(options.fixed_colors or ()))
     for n_frames, counts in scenes_of(pictures, n_colors, options, by_scene):
         if options.palette is not None:
             # Transparent pixels have an index apart, so they ask for no room in this palette.
@@ -78,7 +77,9 @@ def frame_palette(
     For each pixel, `weights` says how much its error matters, and `changes` how far it is
     from the frame before, in tolerances. `tolerance` is that of the clip as a whole.
     """
-    n_entries = round(MAX_COLORS * min(_FULL_TABLE_TOLERANCE / tolerance, 1) ** 0.5)
+    n_entries = round(
+        MAX_OPAQUE_ENTRIES * min(_FULL_TABLE_TOLERANCE / tolerance, 1) ** 0.5
+    )
     if len(histogram.rows) > n_entries and weights.any():  # fewer are kept exactly
         n_changed = np.minimum(changes, 1).sum(dtype=np.float64)
         n_entries = min(
@@ -87,7 +88,7 @@ def frame_palette(
         weights = weights * changes.clip(*_CHANGE_RANGE)
         sample = _sample(weights.ravel(), _SAMPLE_PIXELS[options.effort])
         histogram = histogram_of(rgb.take(sample, axis=0), None, EIGHT_BIT, 1)
-    n_entries = min(n_entries + len(options.fixed_colors or ()), MAX_COLORS)
+    n_entries = min(n_entries + len(options.fixed_colors or ()), MAX_OPAQUE_ENTRIES)
     counts = Counts(histogram.rows, histogram.weights, EIGHT_BIT)
     return with_channels(fit_mapper(counts, n_entries, options).palette.colors, 3)
 

@@ -35,7 +35,9 @@ _MAX_FAINT_STEP = 24
 _MIN_FAINT_SHARE = 0.1
 # Without noise, less than this share does, in any pair of frames.
 _MAX_NOISELESS_SHARE = 0.005
-# Real footage has from 0.05 to 0.3 of grain, and a gradient or a fade less than this.
+# Grain is a pixel that is faintly lighter, or darker, than both its neighbours in the row.
+# It makes up 0.05 to 0.3 of the changed pixels in real footage, and less than this share in
+# a gradient or a fade.
 _MIN_GRAIN_SHARE = 0.02
 # On a screen, more than this share of the steps between neighbours are sharp. In real
 # footage it is from 0.02 to 0.14.

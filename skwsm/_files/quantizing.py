@@ -91,9 +91,8 @@ class Savings(NamedTuple):
 
     entries: bool = False  # of nearly equal entries, a pixel takes what compresses best
     changes: bool = False  # in an animation, those too faint to see are left out
-    rate: float = (
-        1.0  # the error that is given for a byte, relative to the default quality
-    )
+    # The error that is accepted to save a byte, relative to the default quality.
+    rate: float = 1.0
 
 
 def quantized_for(

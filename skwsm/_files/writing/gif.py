@@ -219,7 +219,7 @@ def _compressed(change: Change, key: int | None, effort: str) -> bytes:
             ways.append(np.where(_are_plain(indices, change.is_new), indices, ways[0]))
             ways += [indices] * bool(new_share > SPARSE_SHARE)
     found = list(map(compress, ways))
-    if effort in ("web", "best"):  # as indices that were chosen for LZW expect
+    if effort in ("web", "best"):  # clearing a full dictionary is sometimes shorter
         found.append(
             compress(ways[int(np.argmin(list(map(len, found))))], keeps_full=False)
         )
